@@ -1,0 +1,5 @@
+"""See csrc/amd.pyx."""
+
+from csdrcore.arrays import Indices
+
+def order(pointers: Indices, neighbours: Indices, weights: Indices, dense: int) -> Indices: ...

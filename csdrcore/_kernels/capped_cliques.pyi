@@ -1,0 +1,5 @@
+"""See csrc/capped_cliques.pyx."""
+
+from csdrcore.arrays import Indices
+
+def embed(n: int, starts: Indices, members: Indices, cap: int) -> tuple[Indices, Indices]: ...

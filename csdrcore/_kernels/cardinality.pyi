@@ -1,0 +1,5 @@
+"""See csrc/cardinality.pyx."""
+
+from csdrcore.arrays import Indices
+
+def order(pointers: Indices, neighbours: Indices) -> Indices: ...

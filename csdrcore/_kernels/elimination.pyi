@@ -1,0 +1,9 @@
+"""See csrc/elimination.pyx."""
+
+from csdrcore.arrays import Indices
+
+def tree(pointers: Indices, neighbours: Indices, order: Indices) -> Indices: ...
+def postorder(parent: Indices, order: Indices) -> Indices: ...
+def column_counts(
+    pointers: Indices, neighbours: Indices, weights: Indices, parent: Indices, post: Indices
+) -> Indices: ...

@@ -1,0 +1,13 @@
+"""See csrc/embedding.pyx."""
+
+from csdrcore.arrays import Bytes, Indices, Reals
+
+def embed(
+    columns: Indices,
+    rows: Indices,
+    values: Reals,
+    offsets: Indices,
+    real_offsets: Indices,
+    orders: Indices,
+    hermitian: Bytes,
+) -> tuple[Reals, Indices, Indices]: ...

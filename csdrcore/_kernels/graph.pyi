@@ -1,0 +1,5 @@
+"""See csrc/graph.pyx."""
+
+from csdrcore.arrays import Indices
+
+def adjacency(n: int, first: Indices, second: Indices) -> tuple[Indices, Indices]: ...

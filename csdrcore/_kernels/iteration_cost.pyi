@@ -1,0 +1,17 @@
+"""See csrc/iteration_cost.pyx."""
+
+from csdrcore.arrays import Bytes, Indices, Reals
+
+def improve(
+    parent: Indices,
+    supernodes: Indices,
+    separators: Indices,
+    hermitian: Bytes,
+    ending: Indices,
+    passing: Indices,
+    merged: Bytes,
+    passes: int,
+) -> tuple[Bytes, Reals]: ...
+def count_constraints(
+    parent: Indices, supernode_of: Indices, columns: Indices, first: Indices, second: Indices
+) -> tuple[Indices, Indices]: ...

@@ -1,0 +1,5 @@
+"""See csrc/maximal_cliques.pyx."""
+
+from csdrcore.arrays import Indices
+
+def find(pointers: Indices, neighbours: Indices, order: Indices, budget: int) -> tuple[Indices, Indices] | None: ...

@@ -1,0 +1,7 @@
+"""See csrc/supernodes.pyx."""
+
+from csdrcore.arrays import Indices
+
+def partition(
+    parent: Indices, post: Indices, counts: Indices, weights: Indices
+) -> tuple[Indices, Indices, Indices, Indices]: ...

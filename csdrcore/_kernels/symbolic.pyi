@@ -1,0 +1,7 @@
+"""See csrc/symbolic.pyx."""
+
+from csdrcore.arrays import Indices
+
+def cliques(
+    pointers: Indices, neighbours: Indices, order: Indices, supernode_of: Indices, parent: Indices
+) -> tuple[Indices, Indices, Indices]: ...

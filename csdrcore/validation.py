@@ -1,0 +1,111 @@
+"""Turns callers' arguments into checked arrays and numbers. Each error names the argument."""
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import cvxopt
+import numpy as np
+import scipy.sparse as sp
+
+from csdrcore.arrays import Numbers, Reals, run_numbers
+from csdrcore.errors import InputError
+
+
+def dense_array(value: Any, name: str) -> Numbers:
+    """A float64 or complex128 array, which may share memory with `value`."""
+    if isinstance(value, cvxopt.spmatrix):
+        value = cvxopt.matrix(value)
+    elif sp.issparse(value):
+        value = value.toarray()
+    try:
+        array = np.asarray(value)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{name} is not an array of numbers: {error}") from None
+    if array.dtype.kind not in "biufc":
+        raise InputError(f"{name} must hold numbers, not {type(value).__name__} of {array.dtype}")
+    return array.astype(np.complex128 if array.dtype.kind == "c" else np.float64, copy=False)
+
+
+def real_array(value: Any, name: str) -> Reals:
+    array = dense_array(value, name)
+    if array.dtype.kind == "c" and array.imag.any():
+        raise InputError(f"{name} must be real")
+    return np.array(array.real)
+
+
+def real_vector(value: Any, name: str, length: int | None = None) -> Reals:
+    array = real_array(value, name)
+    if sum(extent > 1 for extent in array.shape) > 1:
+        raise InputError(f"{name} must be a vector, but has shape {array.shape}")
+    vector = array.ravel()
+    if length is not None and len(vector) != length:
+        raise InputError(f"{name} must have {length} entries, but has {len(vector)}")
+    if not np.isfinite(vector).all():
+        raise InputError(f"{name} holds NaN or infinity at index {np.argmin(np.isfinite(vector))}")
+    return vector
+
+
+def coordinates(value: Any, name: str, *, vector: bool = False) -> sp.coo_array:
+    """The stored entries of any matrix, unchecked for NaN. With `vector`, a row is turned into a column."""
+    if isinstance(value, cvxopt.spmatrix):
+        pointers, rows, values = (np.asarray(part).ravel() for part in value.CCS)
+        matrix = sp.coo_array((values, (rows, run_numbers(np.diff(pointers)))), shape=value.size)
+    else:
+        if not sp.issparse(value):
+            value = dense_array(value, name)
+        if vector and value.ndim < 2:
+            value = value.reshape((math.prod(value.shape), 1))
+        if value.ndim != 2:
+            raise InputError(f"{name} must be a matrix, but has shape {value.shape}")
+        try:
+            _check_pointers(value)
+            matrix = sp.coo_array(value)
+            matrix = sp.coo_array((matrix.data, matrix.coords), shape=matrix.shape)  # checks the indices' range
+        except ValueError as error:
+            raise InputError(f"{name} is not a valid sparse matrix: {error}") from None
+    return matrix.T if vector and matrix.shape[0] == 1 else matrix
+
+
+def _check_pointers(value: Any) -> None:
+    """SciPy trusts these, and writes out of bounds if a caller has damaged them."""
+    pointers = getattr(value, "indptr", None)
+    if pointers is not None and (pointers[0] or pointers[-1] > len(value.indices) or (np.diff(pointers) < 0).any()):
+        raise ValueError("indptr must rise from 0 to the number of entries")
+
+
+def sparse_matrix(value: Any, name: str, *, vector: bool = False) -> sp.csc_array:
+    """A sorted copy with duplicates summed and stored zeros kept. NaN is left for `require_finite`."""
+    matrix = coordinates(value, name, vector=vector)
+    columns = sp.csc_array((dense_array(matrix.data, name), matrix.coords), shape=matrix.shape)
+    columns.sum_duplicates()
+    return columns
+
+
+def require_finite(matrix: sp.csc_array, name: str) -> None:
+    finite = np.isfinite(matrix.data)
+    if not finite.all():
+        raise InputError(f"{name} holds NaN or infinity at {place_of(matrix, int(np.argmin(finite)))}")
+
+
+def place_of(matrix: sp.csc_array, entry: int) -> str:
+    return f"row {matrix.indices[entry]}, column {np.searchsorted(matrix.indptr, entry, side='right') - 1}"
+
+
+def integer(value: Any, name: str, minimum: int = 0) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < minimum:
+        raise InputError(f"{name} must be an integer of at least {minimum}, not {value!r}")
+    return min(int(value), 2**62)
+
+
+def positive_number(value: Any, name: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not float(value) > 0:
+        raise InputError(f"{name} must be a positive number, not {value!r}")
+    return float(value)
+
+
+def choice(value: Any, name: str, allowed: Collection[str | None]) -> Any:
+    if not isinstance(value, str | None) or value not in allowed:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}")
+    return value

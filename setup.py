@@ -1,0 +1,47 @@
+"""Builds each kernel in csrc/ as csdrcore._kernels.<name>.
+
+CSDRCORE_BOUNDS_CHECK=1 gives a slower build that checks every array index.
+"""
+
+import os
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+checked = os.environ.get("CSDRCORE_BOUNDS_CHECK") == "1"
+build_base = "build/checked" if checked else "build/release"
+flags = [] if os.name == "nt" else ["-O1" if checked else "-O3", "-g0"]
+
+# Cython's memoryview support goes into one module, which more than halves the build time.
+support = Extension("csdrcore._kernels._support", [f"{build_base}/c/_support.c"], extra_compile_args=flags)
+kernels = [
+    Extension(
+        f"csdrcore._kernels.{source.stem}",
+        [source.as_posix()],
+        depends=[shared.as_posix() for shared in Path("csrc").glob("*.pxd")],
+        # Cython's own complex type multiplies inline, where C99's calls a library to treat infinities.
+        define_macros=[("CYTHON_CCOMPLEX", "0")],
+        extra_compile_args=flags,
+    )
+    for source in sorted(Path("csrc").glob("*.pyx"))
+]
+
+Path(build_base, "c").mkdir(parents=True, exist_ok=True)
+setup(
+    ext_modules=cythonize(
+        [*kernels, support],
+        shared_utility_qualified_name=support.name,
+        build_dir=f"{build_base}/c",
+        include_path=["csrc"],
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": checked,
+            "initializedcheck": checked,
+            "wraparound": False,
+            "cdivision": True,
+            "auto_pickle": False,
+        },
+    ),
+    options={"build": {"build_base": build_base}, "build_ext": {"parallel": os.cpu_count()}},
+)
