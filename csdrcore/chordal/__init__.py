@@ -1,0 +1,1 @@
+"""Graphs only: orderings, clique trees, merging and completion."""

@@ -1,0 +1,56 @@
+"""Undirected graphs in the form that the kernels take."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import breadth_first_order, connected_components
+
+from csdrcore._kernels import graph as kernel
+from csdrcore.arrays import Indices, run_numbers
+from csdrcore.errors import InputError
+from csdrcore.validation import coordinates
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """Sorted adjacency lists without loops. A vertex stands for `weights` rows of a matrix."""
+
+    pointers: Indices
+    neighbours: Indices
+    weights: Indices
+
+    @classmethod
+    def from_entries(cls, n: int, first: Any, second: Any, weights: Indices | None = None) -> "Graph":
+        ends = (np.ascontiguousarray(end, np.int64) for end in (first, second))
+        return cls(*kernel.adjacency(n, *ends), np.ones(n, np.int64) if weights is None else weights)
+
+    @classmethod
+    def from_pattern(cls, pattern: Any, name: str) -> "Graph":
+        """Every stored entry of a square matrix is an edge, in whichever triangle it lies."""
+        matrix = coordinates(pattern, name)
+        if matrix.shape[0] != matrix.shape[1]:
+            raise InputError(f"{name} must be square, but has shape {matrix.shape}")
+        return cls.from_entries(matrix.shape[0], *matrix.coords)
+
+    @property
+    def n(self) -> int:
+        return len(self.weights)
+
+    def edges(self) -> tuple[Indices, Indices]:
+        """Each edge once, as (lower, higher) vertex, sorted."""
+        lower = run_numbers(np.diff(self.pointers))
+        upward = lower < self.neighbours
+        return lower[upward], self.neighbours[upward]
+
+
+def spanning_forest(n: int, first: Indices, second: Indices, roots: Indices | None = None) -> Indices:
+    """Each vertex's parent in a breadth-first forest. `roots` has one vertex of each connected component."""
+    if roots is None:
+        links = sp.coo_array((np.ones(len(first)), (first, second)), shape=(n, n))
+        roots = np.unique(connected_components(links, directed=False)[1], return_index=True)[1]
+    ends = (np.concatenate([first, np.full(len(roots), n)]), np.concatenate([second, roots]))
+    joined = sp.csr_array((np.ones(len(ends[0])), ends), shape=(n + 1, n + 1))
+    parent = breadth_first_order(joined, n, directed=False)[1][:n].astype(np.int64)
+    return np.where(parent == n, -1, parent)

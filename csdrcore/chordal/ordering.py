@@ -1,0 +1,75 @@
+"""Fill-reducing elimination orders."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from csdrcore._kernels import amd, cardinality, min_fill
+from csdrcore.arrays import Indices
+from csdrcore.chordal.graph import Graph
+from csdrcore.errors import InputError
+from csdrcore.validation import choice
+
+# List items that min-fill may visit when asked for by name: under a minute.
+_MIN_FILL_BUDGET = 20_000_000_000
+
+
+def _dense_degree(graph: Graph) -> int:
+    return max(16, int(10 * math.sqrt(graph.n)))
+
+
+def approximate_minimum_degree(graph: Graph) -> Indices:
+    return amd.order(graph.pointers, graph.neighbours, graph.weights, _dense_degree(graph))
+
+
+def minimum_fill_within(graph: Graph, budget: int) -> Indices | None:
+    return min_fill.order(graph.pointers, graph.neighbours, graph.weights, _dense_degree(graph), budget)
+
+
+def minimum_fill(graph: Graph) -> Indices:
+    order = minimum_fill_within(graph, _MIN_FILL_BUDGET)
+    if order is None:
+        raise InputError("ordering='min-fill' would take too long on a pattern that fills this much: use 'amd'")
+    return order
+
+
+def nested_dissection(graph: Graph) -> Indices:
+    if not len(graph.neighbours):
+        return natural(graph)  # METIS does not take a graph without edges
+    import pymetis
+
+    adjacency = pymetis.CSRAdjacency(graph.pointers, graph.neighbours)
+    order, _ = pymetis.nested_dissection(adjacency, vweights=graph.weights, options=pymetis.Options(seed=1))
+    return np.array(order, np.int64)
+
+
+def maximum_cardinality(graph: Graph) -> Indices:
+    return cardinality.order(graph.pointers, graph.neighbours)
+
+
+def natural(graph: Graph) -> Indices:
+    return np.arange(graph.n, dtype=np.int64)
+
+
+_BY_NAME: dict[str, Callable[[Graph], Indices]] = {
+    "amd": approximate_minimum_degree,
+    "nested-dissection": nested_dissection,
+    "min-fill": minimum_fill,
+    "natural": natural,
+}
+ORDERINGS = ("auto", *_BY_NAME)
+
+
+def elimination_order(graph: Graph, ordering: Any) -> Indices:
+    """The order for a name other than "auto", or a checked copy of a permutation."""
+    if isinstance(ordering, str):
+        return _BY_NAME[choice(ordering, "ordering", ORDERINGS)](graph)
+    try:
+        order = np.asarray(ordering).ravel()
+    except ValueError:
+        order = np.array([None])
+    if len(order) != graph.n or (graph.n and order.dtype.kind not in "iu") or (np.sort(order) != natural(graph)).any():
+        raise InputError(f"ordering must be one of {ORDERINGS}, or a permutation of the integers 0 to {graph.n - 1}")
+    return order.astype(np.int64)

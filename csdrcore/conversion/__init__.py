@@ -1,0 +1,1 @@
+"""Cone programs, their conversion to block-diagonal form, and the way back."""
