@@ -1,0 +1,1 @@
+"""Scaling, the sparse KKT solver, the call to conelp, and statuses."""

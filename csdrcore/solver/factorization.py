@@ -1,0 +1,111 @@
+"""The interface of a factorization of the reduced KKT matrix, and the package's own."""
+
+from typing import Protocol
+
+import numpy as np
+
+from csdrcore._kernels import multifrontal
+from csdrcore.arrays import Indices, Reals, roots_of, starts_of
+from csdrcore.solver.structure import Structure, factorization_flops
+from csdrcore.solver.workers import Workers
+
+_WORTH_THREADS = 2e6  # nanoseconds
+_BETWEEN_INTERRUPTS = 2e8  # nanoseconds
+
+
+class Factorization(Protocol):
+    """Vectors are in elimination order."""
+
+    bytes_needed: float
+    """Beyond the panels. Known before anything large is allocated."""
+
+    def factor(self, panels: Reals, sizes: Reals) -> None:
+        """Factor the matrix in `panels`, which may be overwritten, or one close to it if it is singular.
+
+        `sizes` gives each pivot's magnitude before cancellation.
+        """
+
+    def solve(self, rhs: Reals) -> Reals:
+        """Solve with the last factor. `rhs` may be overwritten."""
+
+
+def _share_subtrees(parent: Indices, work: Reals, threads: int) -> Indices:
+    """The thread of each supernode, or `threads` for those at the top, which wait for all the others."""
+    best, shortest = np.full(len(parent), threads), work.sum()
+    if threads == 1 or shortest < _WORTH_THREADS:
+        return best
+    below = multifrontal.subtree_sums(parent, work)
+    for share in (1.3, 1.0, 0.8, 0.6, 0.45, 0.3, 0.2, 0.1):
+        top = below > share * work.sum() / threads
+        root = roots_of(np.where(top[parent] | top, -1, parent))
+        subtrees = np.flatnonzero((root == np.arange(len(root))) & ~top)
+        subtrees = subtrees[np.argsort(-below[subtrees], kind="stable")]
+        thread = np.full(len(parent), threads)
+        large, small = subtrees[: 16 * threads], subtrees[16 * threads :]
+        thread[small] = np.arange(len(small)) % threads
+        load = np.bincount(thread[small], below[small], threads).astype(float)
+        for subtree in large:
+            thread[subtree] = load.argmin()
+            load[thread[subtree]] += below[subtree]
+        if (span := load.max() + work[top].sum()) < shortest:
+            best, shortest = thread[root], span
+    return best
+
+
+class Multifrontal:
+    """Threads take separate subtrees, and then BLAS takes all threads for the large fronts at the top."""
+
+    def __init__(self, structure: Structure, workers: Workers) -> None:
+        self._structure, self._workers = structure, workers
+        separators = structure.heights - structure.widths
+        flops = factorization_flops(structure.widths, separators)
+        self._work = 200 + flops / 30 + separators**2 + 6.0 * structure.heights * structure.widths
+        thread = _share_subtrees(structure.parent, self._work, workers.threads)
+        self._top = np.flatnonzero(thread == workers.threads)
+        self._subtrees = [np.flatnonzero(thread == k) for k in range(workers.threads)]
+        self._threads = range(workers.threads if len(self._top) < len(thread) else 1)
+        self._parallel_top = bool(flops[self._top].max(initial=0) > 3e8)
+        self._thread_of_unknown = thread[structure.supernode_of]
+        self._update_offsets, self._update_size = multifrontal.plan_updates(
+            structure.parent, separators, thread, workers.threads + 1
+        )
+        self.bytes_needed = 8.0 * self._update_size
+        self._fronts: list[multifrontal.Fronts] = []
+
+    def _allocate(self, panels: Reals) -> None:
+        structure = self._structure
+        by_parent = np.argsort(structure.parent, kind="stable")
+        child_starts = starts_of(np.bincount(structure.parent + 1, minlength=len(by_parent) + 1))[1:]
+        tree = (structure.row_starts, structure.rows, structure.places_in_parent(), child_starts, by_parent)
+        storage = (structure.offsets, panels, self._update_offsets, np.empty(self._update_size))
+        self._fronts = [
+            multifrontal.Fronts(tree, structure.widths, structure.positives, *storage) for _ in self._threads
+        ]
+
+    def _factor_nodes(self, thread: int, nodes: Indices, sizes: Reals) -> None:
+        stops = np.flatnonzero(np.diff(np.cumsum(self._work[nodes]) // _BETWEEN_INTERRUPTS)) + 1
+        for chunk in np.split(nodes, stops):
+            if not self._workers.interrupted.is_set():
+                self._fronts[thread].factor(chunk, sizes)
+
+    def factor(self, panels: Reals, sizes: Reals) -> None:
+        if not self._fronts:
+            self._allocate(panels)
+        self._workers.map(lambda k: self._factor_nodes(k, self._subtrees[k], sizes), self._threads)
+        with self._workers.parallel_blas(self._parallel_top):
+            self._factor_nodes(0, self._top, sizes)
+
+    def solve(self, rhs: Reals) -> Reals:
+        def forward(thread: int) -> Reals:
+            # Each thread collects its own contributions to the top.
+            x = np.where(self._thread_of_unknown == thread, rhs, 0.0)
+            self._fronts[thread].forward(self._subtrees[thread], x)
+            return x
+
+        x = np.where(self._thread_of_unknown == self._workers.threads, rhs, 0.0)
+        for part in self._workers.map(forward, self._threads):
+            x += part
+        self._fronts[0].forward(self._top, x)
+        self._fronts[0].backward(self._top, x)
+        self._workers.map(lambda k: self._fronts[k].backward(self._subtrees[k], x), self._threads)
+        return x

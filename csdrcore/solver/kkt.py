@@ -1,0 +1,118 @@
+"""The KKT system of one interior-point iteration, solved through the sparse Schur complement."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse as sp
+
+from csdrcore.arrays import Reals
+from csdrcore.conversion.block_program import BlockProgram
+from csdrcore.solver.assembly import Assembly, Terms
+from csdrcore.solver.cholmod import CvxoptCholmod, SystemCholmod
+from csdrcore.solver.factorization import Factorization, Multifrontal
+from csdrcore.solver.memory import require_memory
+from csdrcore.solver.scaling import Scaling
+from csdrcore.solver.structure import Structure, analyse
+from csdrcore.solver.workers import Stopwatch, Workers
+
+FACTORIZATIONS: dict[str, Callable[[Structure, Workers], Factorization]] = {
+    "multifrontal": Multifrontal,
+    "cholmod": CvxoptCholmod,
+    "scikit-sparse": SystemCholmod,
+}
+_MOST_STEPS = 10
+_BYTES_PER_ROW = 8 * 40  # conelp's vectors, ours, the scaling, and the directions of the refinement
+_BYTES_PER_NONZERO = 200
+_ADVICE = "try coupling='band' (--coupling band --rho 2), or relaxation='soc', which is smaller still"
+
+
+class KktSystem:
+    """Solves [[0, A', G'], [A, 0, 0], [G, 0, -W'W]] (x, y, z) = (bx, by, bz), in the storage of `Scaling`."""
+
+    def __init__(self, program: BlockProgram, factorization: str, workers: Workers, memory_limit: float | None) -> None:
+        self.stopwatch = Stopwatch()
+        fixed = _BYTES_PER_ROW * float(program.cone.size) + _BYTES_PER_NONZERO * (program.G.nnz + program.A.nnz)
+
+        def require(extra: float, exact: bool = False) -> None:
+            require_memory(fixed + extra, memory_limit, _ADVICE, exact=exact)
+
+        with self.stopwatch("analysis"):
+            require(0)
+            terms = Terms.of(program)
+            self.A = program.A.tocsr()
+            self._structure = analyse(terms.incidence(program), self.A, require)
+            self._factorization = FACTORIZATIONS[factorization](self._structure, workers)
+            require(8.0 * self._structure.offsets[-1] + self._factorization.bytes_needed, exact=True)
+            self.scaling = Scaling(program.cone, workers, self.stopwatch)
+            self._assembly = Assembly(program, terms, self._structure, self.scaling, workers)
+            self.row_factors = np.sqrt(program.cone.multiplicities())
+            G = program.G
+            self.G = sp.csc_array((G.data * self.row_factors[G.indices], G.indices, G.indptr), shape=G.shape)
+            self.Gt, self.At = self.G.T, self.A.T
+
+    def factor(self) -> None:
+        with self.stopwatch("assembly"):
+            sizes = self._assembly.assemble()
+        with self.stopwatch("factorization"):
+            self._factorization.factor(self._assembly.values, sizes)
+
+    def _precondition(self, residual: Reals) -> Reals:
+        n, bases = self.G.shape[1], self._assembly.bases.kernel
+        with self.stopwatch("solves"):
+            rhs = residual.copy()
+            if len(rhs) > n:
+                rhs[:n] += self.At @ (self._assembly.weights * rhs[n:])
+            bases.transform(rhs, False)
+            step = self._factorization.solve(rhs[self._structure.order])[self._structure.position]
+            bases.transform(step, True)
+        return step
+
+    def _image(self, step: Reals, scaled_z: Reals) -> Reals:
+        """(A'y + G'z, Ax), with z taken from W z and not from x, so that rounding in x cannot reach it."""
+        n, z = self.G.shape[1], self.scaling.apply(scaled_z.copy(), inverted=True)
+        with self.stopwatch("products"):
+            image = self.Gt @ z
+            return np.concatenate([image + self.At @ step[n:], self.A @ step[:n]]) if len(step) > n else image
+
+    def _scaled_z(self, x: Reals, bz: Reals | None = None) -> Reals:
+        with self.stopwatch("products"):
+            product = self.G @ x
+            if bz is not None:
+                product -= bz
+        return self.scaling.apply(product, transposed=True, inverted=True)
+
+    def solve(self, rhs: Reals, bz: Reals, tolerance: float, guess: Reals | None = None) -> tuple[Reals, Reals]:
+        """Return (x, y) and W z, for rhs = (bx, by).
+
+        The factor is only a preconditioner. The generalized conjugate residual method drives the error in the
+        first two block rows down to `tolerance`, or as far as it will go. The last block row holds throughout.
+        """
+        n = self.G.shape[1]
+        solution = np.zeros(len(rhs)) if guess is None else guess.copy()
+        scaled_z = self._scaled_z(solution[:n], bz)
+        residual = rhs - self._image(solution, scaled_z)
+        earlier: list[tuple[Reals, Reals, Reals]] = []
+        errors = [float(np.linalg.norm(residual))]
+        while errors[-1] > 0 and len(earlier) < _MOST_STEPS:
+            step = self._precondition(residual)
+            step_z = self._scaled_z(step[:n])
+            image = self._image(step, step_z)
+            for old_step, old_z, old_image in earlier:
+                overlap = (old_image @ image) / (old_image @ old_image)
+                step -= overlap * old_step
+                step_z -= overlap * old_z
+                image -= overlap * old_image
+            # The first step is taken whole: with dependent columns it may carry a ray that has no image.
+            length = (residual @ image) / (image @ image) if earlier else 1.0
+            if not np.isfinite(length):
+                break
+            solution += length * step
+            scaled_z += length * step_z
+            residual -= length * image
+            errors.append(float(np.linalg.norm(residual)))
+            earlier.append((step, step_z, image))
+            if errors[-1] <= tolerance or (len(errors) > 3 and errors[-1] > 0.5 * errors[-3]):
+                break
+        if not np.isfinite(errors[-1]):
+            raise ArithmeticError("the KKT system has no finite solution")
+        return solution, scaled_z
