@@ -1,0 +1,24 @@
+"""Certified lower bounds for AC optimal power flow."""
+
+from csdrcore.opf.api import certify, relax, solve, solve_periods
+from csdrcore.opf.case import Case
+from csdrcore.opf.many import Failure, solve_many
+from csdrcore.opf.reading import read_case
+from csdrcore.opf.relaxation import Relaxation
+from csdrcore.opf.result import PeriodsResult, Result
+from csdrcore.opf.writing import write_case
+
+__all__ = [
+    "Case",
+    "Failure",
+    "PeriodsResult",
+    "Relaxation",
+    "Result",
+    "certify",
+    "read_case",
+    "relax",
+    "solve",
+    "solve_many",
+    "solve_periods",
+    "write_case",
+]

@@ -1,0 +1,128 @@
+"""The public functions that relax, solve and certify one case."""
+
+import math
+import time
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from csdrcore.errors import InputError
+from csdrcore.opf.assessment import assess
+from csdrcore.opf.certificate import lower_bound, proves_infeasible
+from csdrcore.opf.flow_limits import fixed_limits, run_with_limits
+from csdrcore.opf.local import require_ipopt
+from csdrcore.opf.problem import Problem
+from csdrcore.opf.relaxation import Relaxation, build_relaxation
+from csdrcore.opf.result import PeriodsResult, Result
+from csdrcore.opf.tables import OperatingPoint
+from csdrcore.solver.settings import split_options
+from csdrcore.solver.workers import serial_blas
+from csdrcore.validation import real_vector
+
+OPF_OPTIONS = ("preset", "objective", "flow_limits", "local")
+DEFAULT_TOLERANCE = 1e-6
+
+
+def relax(
+    case: Any,
+    *,
+    preset: str | None = None,
+    objective: str = "cost",
+    flow_limits: str = "all",
+    loads: Any = (1.0,),
+    ramp: Any = None,
+) -> Relaxation:
+    """The unconverted semidefinite relaxation of a case. `loads` and `ramp` are those of `solve_periods`."""
+    model = Problem.of(case, preset, objective, loads, ramp).model
+    return build_relaxation(model, fixed_limits(model, flow_limits))
+
+
+def _solve(
+    problem: Problem, flow_limits: str, local: bool, options: dict[str, Any], started: float
+) -> tuple[dict[str, Any], list[OperatingPoint]]:
+    conversion, settings = split_options({"tolerance": DEFAULT_TOLERANCE, **options}, OPF_OPTIONS)
+    if not isinstance(local, bool | np.bool_):
+        raise InputError(f"local must be True or False, not {local!r}")
+    if local:
+        require_ipopt()
+    with serial_blas:
+        run = run_with_limits(problem.model, flow_limits, conversion, settings, started)
+        left = None if settings.time_limit is None else settings.time_limit - (time.perf_counter() - started)
+        found, points = assess(problem, run, local, left)
+    return {
+        **run.converted._report(run.outcome, time.perf_counter() - started),
+        **found,
+        "objective": run.objective,
+        "lower_bound": run.bound if math.isfinite(run.bound) else None,
+        "multipliers": run.multipliers,
+        "preset": problem.preset,
+        "minimized": problem.model.objective,
+        "flow_limits": int(run.limited.sum()),
+        "warnings": problem.warnings,
+        "case": problem.model.case,
+    }, points
+
+
+def solve(
+    case: Any,
+    *,
+    preset: str | None = None,
+    objective: str = "cost",
+    flow_limits: str = "all",
+    local: bool = False,
+    **options: Any,
+) -> Result:
+    """Bound a case's optimal power flow from below, and recover and check an operating point.
+
+    Args:
+        case: A Case, or anything that `read_case` takes.
+        preset: "paper" changes the data as Andersen, Hansson and Vandenberghe do.
+        objective: "cost" in $/h, or "losses" in MW.
+        flow_limits: "all", "lazy" (the same optimum), "active" (those that bind at a local solution) or "none".
+        local: Also run IPOPT from the recovered point, for an upper bound.
+        **options: Those of `csdrcore.solve`. The default tolerance is 1e-6.
+    """
+    started = time.perf_counter()
+    found, points = _solve(Problem.of(case, preset, objective), flow_limits, local, options, started)
+    return Result(**found, **{field.name: getattr(point, field.name) for point in points for field in fields(point)})
+
+
+def solve_periods(
+    case: Any,
+    loads: Any,
+    *,
+    ramp: Any = None,
+    preset: str | None = None,
+    objective: str = "cost",
+    flow_limits: str = "all",
+    local: bool = False,
+    **options: Any,
+) -> PeriodsResult:
+    """Like `solve`, for several periods that ramp limits tie together.
+
+    Args:
+        loads: One factor per period, or an array (periods, rows of case.bus) in MW, or complex in MW + j MVAr.
+        ramp: The most that a generator may change between periods: one share of PMAX, or MW per row of case.gen.
+    """
+    started = time.perf_counter()
+    found, points = _solve(Problem.of(case, preset, objective, loads, ramp), flow_limits, local, options, started)
+    return PeriodsResult(**found, periods=tuple(points))
+
+
+def certify(
+    case: Any,
+    multipliers: Any,
+    *,
+    preset: str | None = None,
+    objective: str = "cost",
+    loads: Any = (1.0,),
+    ramp: Any = None,
+) -> float:
+    """The lower bound that these multipliers prove, without solving; infinity if they prove infeasibility.
+
+    Any real vector of the right length gives a valid bound. The keywords say which problem it is for.
+    """
+    model = Problem.of(case, preset, objective, loads, ramp).model
+    vector = real_vector(multipliers, "multipliers", model.rows["side"].stop)
+    return math.inf if proves_infeasible(model, vector) else lower_bound(model, vector)

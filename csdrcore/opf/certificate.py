@@ -1,0 +1,151 @@
+"""Lower bounds and proofs of infeasibility from any multipliers, by weak duality.
+
+The Lagrangian is minimized over the voltage magnitudes' and the pieces' ranges. Nothing here depends on the
+conversion, the scaling or the solver, and every term is rounded downwards by more than its possible error.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from csdrcore.arrays import Reals
+from csdrcore.opf.model import Model
+from csdrcore.opf.relaxation import HUGE
+from csdrcore.solver.diagonal_floor import EPSILON, diagonal_floor
+
+# Each datum takes fewer than this many roundings on its way from the case to a term of the bound.
+_ROUNDING = 32 * EPSILON
+
+
+def _times(factor: Reals, limit: Reals) -> Reals:
+    """0 times infinity is 0: an absent limit has no multiplier."""
+    return factor * np.where(factor == 0, 0.0, limit)
+
+
+def _admissible(model: Model, multipliers: Reals) -> Reals:
+    """Give inequalities' multipliers their sign, and drop those of absent limits."""
+    y, rows = multipliers.copy(), model.rows
+    for name in ("angle_min", "angle_max"):
+        y[rows[name]] = np.maximum(y[rows[name]], 0) * model.tiled(model.network.convex_angles)
+    for name in ("pf", "qf", "pt", "qt"):
+        y[rows[name]] *= model.tiled(np.isfinite(model.network.rating))
+    y[rows["v2"]] = np.where(model.tiled(np.isinf(model.network.vmax)), np.minimum(y[rows["v2"]], 0), y[rows["v2"]])
+    y[rows["side"]] = np.where(model.side.is_equality, y[rows["side"]], np.maximum(y[rows["side"]], 0))
+    return y
+
+
+def _without_arbitrage(model: Model, y: Reals) -> Reals:
+    """Move each price to where a piece with a huge range and a linear cost cannot profit from it."""
+    pieces, y = model.pieces, y.copy()
+    straight = pieces.quadratic == 0
+    no_floor, no_ceiling = straight & (pieces.lower < -HUGE), straight & (pieces.upper > HUGE)
+    injection = model.injection.tocsc()
+    simple = np.diff(injection.indptr) == 1
+    bus, side_cost = (
+        injection.indices[np.minimum(injection.indptr[:-1], injection.nnz - 1)],
+        model.side.matrix.T @ y[model.rows["side"]],
+    )
+    margin = (
+        4
+        * _ROUNDING
+        * (np.abs(pieces.linear) + abs(model.side.matrix).T @ np.abs(y[model.rows["side"]]))
+        * (side_cost != 0)
+    )
+    np.minimum.at(y, bus[simple & no_ceiling], (pieces.linear + side_cost - margin)[simple & no_ceiling])
+    np.maximum.at(y, bus[simple & no_floor], (pieces.linear + side_cost + margin)[simple & no_floor])
+    return y
+
+
+def _dispatch_terms(model: Model, y: Reals) -> Reals:
+    """Each piece's least cost at these prices."""
+    pieces, prices, sides = model.pieces, y[model.balance], y[model.rows["side"]]
+    revenue, side_cost = model.injection.T @ prices, model.side.matrix.T @ sides
+    slope = pieces.linear - revenue + side_cost
+    side_size = abs(model.side.matrix).T @ np.abs(sides)
+    doubt = _ROUNDING * (np.abs(pieces.linear) + abs(model.injection).T @ np.abs(prices) + side_size)
+    # A price that equals a generator's marginal cost does so exactly, so an infinite range then adds nothing.
+    doubt[(slope == 0) & (side_size == 0) & (np.diff(model.injection.tocsc().indptr) == 1)] = 0
+    curved = pieces.quadratic > 0
+    least = np.full(len(slope), np.inf)
+    for bent in (slope - doubt, slope + doubt):
+        flat = np.where(bent > 0, pieces.lower, np.where(bent < 0, pieces.upper, 0.0))
+        best = np.clip(
+            np.where(curved, -bent / np.where(curved, 2 * pieces.quadratic, 1), flat), pieces.lower, pieces.upper
+        )
+        linear, square = _times(bent, best), _times(pieces.quadratic, best * best)
+        least = np.minimum(least, linear + square - _ROUNDING * (np.abs(linear) + square))
+    return least
+
+
+def _limit_terms(model: Model, y: Reals) -> Reals:
+    rows, network = model.rows, model.network
+    flows = np.hypot(y[rows["pf"]], y[rows["qf"]]) + np.hypot(y[rows["pt"]], y[rows["qt"]])
+    return np.concatenate(
+        [
+            model.constant_costs,
+            y[model.balance] * model.demand,
+            -_times(flows, model.tiled(network.rating)),
+            -y[rows["side"]] * model.side.limit,
+        ]
+    )
+
+
+def _voltage_terms(model: Model, slopes: Reals) -> Reals:
+    """The least of slopes * |v|^2 at each bus."""
+    network = model.network
+    return slopes * np.where(slopes >= 0, model.tiled(network.vmin**2), model.tiled(network.vmax**2))
+
+
+def _quadratic_form_slopes(model: Model, y: Reals) -> Reals:
+    """Slopes e with (y' forms w) >= e' |v|^2 for every v, not counting the voltage limits' own multipliers."""
+    rows, network, n = model.rows, model.network, model.buses
+    on_w = sp.coo_array((model.forms.T @ y[: rows["side"].start])[None, :])
+    first, second, values = model.matrix_entries(on_w)
+    lower = sp.csc_array((values, (first, second)), shape=(n, n))
+    matrix = sp.csc_array(lower + sp.tril(lower, -1).conj().T)
+
+    size = np.abs(y)
+    price = size[rows["p"]] + size[rows["q"]]
+    weight = price[model.source] + price[model.target] + sum(size[rows[name]] for name in ("pf", "qf", "pt", "qt"))
+    on_branch = 2 * weight * model.tiled(network.magnitude) + size[rows["angle_min"]] + size[rows["angle_max"]]
+    ends = np.concatenate([model.source, model.target])
+    sizes = np.bincount(ends, np.tile(on_branch, 2), n) + price * model.tiled(np.abs(network.shunt)) + size[rows["v2"]]
+    doubt = (_ROUNDING + 8 * EPSILON * np.bincount(ends, minlength=n)) * sizes
+    must_reach = np.where(model.tiled(np.isinf(network.vmax)), y[rows["v2"]] + doubt, -np.inf)
+    return diagonal_floor(matrix, must_reach) - doubt - y[rows["v2"]]
+
+
+def _rounded_down(*terms: Reals) -> float:
+    values = np.concatenate(terms)
+    size = float(np.abs(values).sum())
+    return math.fsum(values) - _ROUNDING * size if size < 1e300 else -math.inf
+
+
+def _bound(model: Model, multipliers: Reals, worthwhile: float) -> float:
+    """-inf if it cannot exceed `worthwhile`, which is known before the costly part."""
+    with np.errstate(all="ignore"):
+        y = _without_arbitrage(model, _admissible(model, multipliers))
+        terms = (_dispatch_terms(model, y), _limit_terms(model, y))
+        if (
+            not np.abs(y).max() < 1e100
+            or not _rounded_down(*terms, _voltage_terms(model, -y[model.rows["v2"]])) > worthwhile
+        ):
+            return -math.inf
+        return _rounded_down(*terms, _voltage_terms(model, _quadratic_form_slopes(model, y)))
+
+
+def lower_bound(model: Model, multipliers: Reals) -> float:
+    """Never below the bound of zero multipliers, which is each generator's least cost."""
+    with np.errstate(all="ignore"):
+        zero = np.zeros(len(multipliers))
+        trivial = _rounded_down(_dispatch_terms(model, zero), model.constant_costs)
+    return max(trivial, _bound(model, multipliers, -math.inf))
+
+
+def proves_infeasible(model: Model, multipliers: Reals) -> bool:
+    """With all costs set to zero, a positive lower bound leaves no feasible point."""
+    pieces = model.pieces
+    free = replace(pieces, linear=0 * pieces.linear, quadratic=0 * pieces.quadratic, constants=0 * pieces.constants)
+    return _bound(replace(model, pieces=free, objective="cost"), multipliers, 0.0) > 0

@@ -1,0 +1,114 @@
+"""Checks an operating point against the AC equations and every limit.
+
+This works from the case's own tables and the reported ones. It shares no matrix with the relaxation, so
+that a mistake there cannot vouch for itself.
+"""
+
+import numpy as np
+
+from csdrcore.arrays import Flags, Numbers, Reals
+from csdrcore.opf import columns as col
+from csdrcore.opf.case import Case
+from csdrcore.opf.network import angle_limits
+from csdrcore.opf.tables import OperatingPoint
+
+FEASIBLE = 5e-6  # per unit or radians, as MATPOWER's default
+
+
+def _outside(values: Reals, lower: Reals | float, upper: Reals | float) -> float:
+    return float(np.max(np.maximum(lower - values, values - upper), initial=0.0))
+
+
+def _branch_powers(branch: Reals, at_source: Numbers, at_target: Numbers) -> tuple[Numbers, Numbers]:
+    """A lossless transformer at the from end, followed by a pi section."""
+    ratio = np.where(branch[:, col.TAP] == 0, 1, branch[:, col.TAP])
+    inner = at_source / ratio * np.exp(-1j * np.deg2rad(branch[:, col.SHIFT]))
+    series = (inner - at_target) / (branch[:, col.BR_R] + 1j * branch[:, col.BR_X])
+    charging = 0.5j * branch[:, col.BR_B]
+    return inner * (series + charging * inner).conj(), at_target * (charging * at_target - series).conj()
+
+
+def _network_violation(case: Case, point: OperatingPoint, load: Numbers) -> float:
+    buses, gens, lines, base = point.buses, point.generators, point.dclines, case.base_mva
+    branch, live = case.branch[point.branches.in_service], buses.in_service
+    source, target = case._bus_rows(branch[:, col.F_BUS]), case._bus_rows(branch[:, col.T_BUS])
+    v = buses.vm * np.exp(1j * np.deg2rad(buses.va))
+    sent, received = _branch_powers(branch, v[source], v[target])
+    mismatch = np.where(live, load, 0) + np.where(live, case.bus[:, col.GS] - 1j * case.bus[:, col.BS], 0) * buses.vm**2
+    np.add.at(mismatch, source, base * sent)
+    np.add.at(mismatch, target, base * received)
+    np.add.at(mismatch, case._bus_rows(case.gen[:, col.GEN_BUS]), -gens.pg - 1j * gens.qg)
+    np.add.at(mismatch, case._bus_rows(case.dcline[:, col.F_BUS]), lines.pf - 1j * lines.qf)
+    np.add.at(mismatch, case._bus_rows(case.dcline[:, col.T_BUS]), -lines.pt - 1j * lines.qt)
+    rating = np.where(branch[:, col.RATE_A] == 0, np.inf, branch[:, col.RATE_A] / base)
+    return float(np.max([
+        np.abs(mismatch).max() / base,
+        _outside(buses.vm[live], case.bus[live, col.VMIN], case.bus[live, col.VMAX]),
+        _outside(np.maximum(np.abs(sent), np.abs(received)), 0.0, rating),
+        np.deg2rad(_outside(buses.va[source] - buses.va[target], *angle_limits(branch))),
+    ]))  # fmt: skip
+
+
+def _generator_violation(gen: Reals, p: Reals, q: Reals) -> float:
+    curved, is_load = gen[:, col.PC1] < gen[:, col.PC2], (gen[:, col.PMIN] < 0) & (gen[:, col.PMAX] == 0)
+    p1, p2, q1min, q1max, q2min, q2max = gen[curved, col.PC1 : col.QC2MAX + 1].T
+    along = (p[curved] - p1) / (p2 - p1)
+    is_load &= (gen[:, col.QMIN] == 0) != (gen[:, col.QMAX] == 0)
+    tied = p[is_load] * (gen[is_load, col.QMIN] + gen[is_load, col.QMAX]) / gen[is_load, col.PMIN]
+    return max(
+        _outside(p, gen[:, col.PMIN], gen[:, col.PMAX]),
+        _outside(q, gen[:, col.QMIN], gen[:, col.QMAX]),
+        _outside(q[curved], q1min + along * (q2min - q1min), q1max + along * (q2max - q1max)),
+        _outside(q[is_load], tied, tied),
+    )
+
+
+def _dcline_violation(case: Case, point: OperatingPoint) -> float:
+    live = point.dclines.in_service
+    line = case.dcline[live]
+    pf, pt, qf, qt = (getattr(point.dclines, name)[live] for name in ("pf", "pt", "qf", "qt"))
+    delivered = pf - line[:, col.DC_LOSS0] - line[:, col.DC_LOSS1] * pf
+    pmin, pmax = line[:, col.DC_PMIN], line[:, col.DC_PMAX]
+    return max(
+        _outside(pt, delivered, delivered),
+        _outside(np.where(pmin < 0, pt, pf), pmin, np.inf),
+        _outside(np.where(pmax < 0, pt, pf), -np.inf, pmax),
+        _outside(qf, line[:, col.DC_QMINF], line[:, col.DC_QMAXF]),
+        _outside(qt, line[:, col.DC_QMINT], line[:, col.DC_QMAXT]),
+    )
+
+
+def violation(case: Case, points: list[OperatingPoint], loads: Numbers, ramps: Reals | None) -> float:
+    """The worst violation over all periods, in per unit or radians."""
+    worst = []
+    for point, load in zip(points, loads, strict=True):
+        gens = point.generators
+        powers = _generator_violation(*(values[gens.in_service] for values in (case.gen, gens.pg, gens.qg)))
+        worst += [_network_violation(case, point, load), max(powers, _dcline_violation(case, point)) / case.base_mva]
+    if ramps is not None:
+        changes = np.diff([point.generators.pg for point in points], axis=0)
+        worst.append(_outside(np.abs(changes), 0.0, ramps) / case.base_mva)
+    return float(np.max(worst))
+
+
+def _table_cost(table: Reals | None, amounts: Reals, live: Flags) -> float:
+    total = 0.0
+    for row, amount, used in zip(() if table is None else table, amounts, live, strict=False):
+        if used and row[col.MODEL] == col.POLYNOMIAL:
+            total += np.polyval(row[col.COST : col.COST + int(row[col.NCOST])], amount)
+        elif used:
+            x, y = row[col.COST : col.COST + 2 * int(row[col.NCOST])].reshape(-1, 2).T
+            total += np.max(y[:-1] + np.diff(y) / np.diff(x) * (amount - x[:-1]))
+    return float(total)
+
+
+def cost(case: Case, points: list[OperatingPoint], loads: Numbers, objective: str) -> float:
+    total = 0.0
+    for point, load in zip(points, loads, strict=True):
+        gens, lines = point.generators, point.dclines
+        if objective == "losses":
+            total += gens.pg.sum() - load.real[point.buses.in_service].sum()
+        else:
+            total += _table_cost(case.gencost, np.concatenate([gens.pg, gens.qg]), np.tile(gens.in_service, 2))
+            total += _table_cost(case.dclinecost, lines.pf, lines.in_service)
+    return float(total)

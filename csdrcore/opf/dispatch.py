@@ -1,0 +1,129 @@
+"""What the operator controls: generators and DC lines, with their limits and costs, in per unit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from csdrcore.arrays import Flags, Indices, Reals, starts_of
+from csdrcore.errors import InputError
+from csdrcore.opf import columns as col
+from csdrcore.opf.case import Case, refuse
+from csdrcore.opf.costs import Costs, read_costs
+from csdrcore.opf.network import Network
+from csdrcore.validation import choice
+
+OBJECTIVES = ("cost", "losses")
+QUANTITIES = ("pg", "qg", "dc_pf", "dc_qf", "dc_qt")
+
+
+@dataclass(frozen=True, eq=False)
+class SideConstraints:
+    """matrix @ quantities <= limit, with equality where flagged."""
+
+    matrix: sp.csr_array
+    limit: Reals
+    is_equality: Flags
+
+    @classmethod
+    def stacked(cls, parts: list["SideConstraints"]) -> "SideConstraints":
+        limits, flags = (np.concatenate([getattr(part, name) for part in parts]) for name in ("limit", "is_equality"))
+        return cls(sp.vstack([part.matrix for part in parts], format="csr"), limits, flags)
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch:
+    """One vector holds the QUANTITIES. They put `injection @ vector - dc_losses` into the buses, P before Q."""
+
+    gen_rows: Indices
+    dcline_rows: Indices
+    parts: dict[str, slice]
+    lower: Reals
+    upper: Reals
+    costs: Costs
+    injection: sp.csr_array
+    dc_losses: Reals
+    side: SideConstraints
+
+    @classmethod
+    def of(cls, case: Case, network: Network, objective: str) -> "Dispatch":
+        gen_rows, dcline_rows = (np.flatnonzero(case._in_service(name)) for name in ("gen", "dcline"))
+        gen, dc, base = case.gen[gen_rows], case.dcline[dcline_rows], case.base_mva
+        starts = starts_of(np.array([len(gen)] * 2 + [len(dc)] * 3))
+        parts = {name: slice(starts[k], starts[k + 1]) for k, name in enumerate(QUANTITIES)}
+        pg, qg, pf, qf, qt = (np.arange(part.start, part.stop) for part in parts.values())
+        at, source, target = (network.index_of_row[case._bus_rows(numbers)] for numbers in (gen[:, 0], *dc.T[:2]))
+        n, delivered = len(network.bus_rows), 1 - dc[:, col.DC_LOSS1]
+        refuse(case._in_service("dcline") & (case.dcline[:, col.DC_LOSS1] >= 1), "dcline", "LOSS1 must be below 1")
+        rows = np.concatenate([at, n + at, n + source, n + target, source, target])
+        values = np.concatenate([np.ones(2 * len(gen) + 2 * len(dc)), -np.ones(len(dc)), delivered])
+        # MATPOWER applies a DC line's negative limits at its far end.
+        pmin, pmax = (
+            np.where(limit < 0, (limit + dc[:, col.DC_LOSS0]) / delivered, limit)
+            for limit in (dc[:, col.DC_PMIN], dc[:, col.DC_PMAX])
+        )
+        crossed = np.isin(np.arange(len(case.dcline)), dcline_rows[pmin > pmax])
+        refuse(crossed, "dcline", "its losses leave no flow between PMIN and PMAX")
+        return cls(
+            gen_rows=gen_rows,
+            dcline_rows=dcline_rows,
+            parts=parts,
+            lower=np.concatenate([gen[:, col.PMIN], gen[:, col.QMIN], pmin, *dc.T[[col.DC_QMINF, col.DC_QMINT]]])
+            / base,
+            upper=np.concatenate([gen[:, col.PMAX], gen[:, col.QMAX], pmax, *dc.T[[col.DC_QMAXF, col.DC_QMAXT]]])
+            / base,
+            costs=_costs(case, objective),
+            injection=sp.csr_array(
+                (values, (rows, np.concatenate([pg, qg, qf, qt, pf, pf]))), shape=(2 * n, starts[-1])
+            ),
+            dc_losses=np.bincount(target, dc[:, col.DC_LOSS0] / base, 2 * n),
+            side=_generator_constraints(case, int(starts[-1])),
+        )
+
+
+def _costs(case: Case, objective: str) -> Costs:
+    gens, lines = case._in_service("gen"), case._in_service("dcline")
+    free = [Costs.linear(np.zeros(count)) for count in (gens.sum(), lines.sum())]
+    if choice(objective, "objective", OBJECTIVES) == "losses" or not len(case.gen):
+        return Costs.joined([Costs.linear(np.ones(gens.sum())), free[0], *[free[1]] * 3])
+    if case.gencost is None:
+        raise InputError(
+            f"{case.name} has no generator costs (gencost); to minimize losses, use --objective losses, "
+            "or objective='losses' in Python"
+        )
+    parts = [read_costs(case.gencost, np.resize(gens, len(case.gencost)), "gencost", "generator", case.gen[:, 0])]
+    if len(case.gencost) == len(case.gen):
+        parts.append(free[0])
+    if case.dclinecost is not None:
+        parts.append(read_costs(case.dclinecost, lines, "dclinecost", "DC line", case.dcline[:, 0]))
+    return Costs.joined(parts + [free[1]] * (2 if case.dclinecost is not None else 3))
+
+
+def _generator_constraints(case: Case, size: int) -> SideConstraints:
+    """The sloped sides of PQ capability curves, and the constant power factor of dispatchable loads."""
+    gen, live = case.gen, case._in_service("gen")
+    place, count = np.cumsum(live) - 1, int(live.sum())
+
+    def rows(chosen: Flags, on_p: Reals, on_q: Reals, limit: Reals, is_equality: bool) -> SideConstraints:
+        length, k = np.hypot(on_p[chosen], on_q[chosen]), np.arange(chosen.sum())
+        values = np.concatenate([on_p[chosen] / length, on_q[chosen] / length])
+        places = (np.tile(k, 2), np.concatenate([place[chosen], count + place[chosen]]))
+        matrix = sp.csr_array((values, places), shape=(len(k), size))
+        return SideConstraints(matrix, limit[chosen] / length / case.base_mva, np.full(len(k), is_equality))
+
+    pmin, pmax, qmin, qmax = gen.T[[col.PMIN, col.PMAX, col.QMIN, col.QMAX]]
+    p1, p2, q1min, q1max, q2min, q2max = np.where(live, gen.T[col.PC1 : col.QC2MAX + 1], 0)
+    has_curve = ((p1 != 0) | (p2 != 0)) & ~(np.array([qmax, q1min, q1max, q2min, q2max]) == qmin).all(axis=0)
+    refuse(has_curve & (p1 >= p2), "gen", "a capability curve needs PC1 ({}) below PC2 ({})", p1, p2)
+    refuse(has_curve & (q1max <= q1min) & (q2max <= q2min), "gen", "the capability curve encloses nothing")
+    # Two nonzero reactive limits define no power factor. MATPOWER stops there; PGLib means a plain generator.
+    is_load = live & (pmin < 0) & (pmax == 0) & ((qmin == 0) != (qmax == 0))
+    reactive = np.where(is_load, np.where(qmin == 0, qmax, qmin), 0)
+    refuse(is_load & ~np.isfinite(np.hypot(pmin, reactive)), "gen", "a dispatchable load needs finite limits")
+    return SideConstraints.stacked(
+        [
+            rows(has_curve, q1max - q2max, p2 - p1, q1max * p2 - q2max * p1, False),
+            rows(has_curve, q2min - q1min, p1 - p2, q2min * p1 - q1min * p2, False),
+            rows(is_load, reactive, -pmin, np.zeros(len(gen)), True),
+        ]
+    )

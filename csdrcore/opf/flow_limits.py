@@ -1,0 +1,81 @@
+"""Which flow limits a relaxation holds."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from csdrcore.arrays import Flags, Reals
+from csdrcore.errors import InputError
+from csdrcore.opf.local import flat_state, local_solution
+from csdrcore.opf.model import FLOW_FORMS, Model
+from csdrcore.opf.relaxation import limits_that_can_bind
+from csdrcore.opf.run import Run, run_relaxation
+from csdrcore.opf.state import relaxed_products
+from csdrcore.solver.settings import Settings
+from csdrcore.validation import choice
+
+FLOW_LIMITS = ("all", "lazy", "active", "none")
+_ACTIVE = 1 - 1e-4  # share of the rating
+_NEARLY_VIOLATED = 0.6
+_ROUGH_TOLERANCE = 3e-2  # enough to see where the power flows
+_MOST_ROUNDS = 4
+
+
+def _loading(model: Model, products: Reals) -> Reals:
+    pf, qf, pt, qt = ((model.forms @ products)[model.rows[name]] for name in FLOW_FORMS)
+    return np.maximum(np.hypot(pf, qf), np.hypot(pt, qt)) / model.tiled(model.network.rating)
+
+
+def fixed_limits(model: Model, flow_limits: str, seconds: float | None = None) -> Flags:
+    """The limits of a choice that does not depend on solving the relaxation."""
+    if choice(flow_limits, "flow_limits", FLOW_LIMITS) == "lazy":
+        raise InputError("flow_limits='lazy' chooses its limits while solving; here, use 'all', 'active' or 'none'")
+    limited = limits_that_can_bind(model) & (flow_limits != "none")
+    if flow_limits == "active" and limited.any():
+        limited &= _loading(model, local_solution(model, flat_state(model), seconds).products(model)) > _ACTIVE
+    return limited
+
+
+def _after(earlier: Run, run: Run) -> Run:
+    """The later run, with the effort of both and the better bound."""
+    old, new = earlier.outcome, run.outcome
+    timings = {phase: old.timings.get(phase, 0.0) + new.timings.get(phase, 0.0) for phase in old.timings | new.timings}
+    outcome = replace(
+        new, iterations=old.iterations + new.iterations, history=old.history + new.history, timings=timings
+    )
+    better = earlier if earlier.bound > run.bound else run
+    return replace(run, outcome=outcome, bound=better.bound, multipliers=better.multipliers)
+
+
+def _run_lazily(model: Model, conversion: dict[str, Any], settings: Settings, started: float) -> Run:
+    possible = limits_that_can_bind(model)
+    rough = replace(settings, tolerance=max(settings.tolerance, _ROUGH_TOLERANCE))
+    run = run_relaxation(model, np.zeros_like(possible), conversion, rough if possible.any() else settings, started)
+    for round_number in range(1, _MOST_ROUNDS + 1):
+        if run.outcome.status == "infeasible" or run.z is None or np.array_equal(run.limited, possible):
+            break
+        loading = _loading(model, relaxed_products(model, run.z, run.converted._layout))
+        if round_number > 1 and not (possible & ~run.limited & (loading > 1)).any():
+            break
+        iterations_left = settings.max_iterations - run.outcome.iterations
+        out_of_time = time.perf_counter() - started >= (settings.time_limit or np.inf)
+        if out_of_time or iterations_left < 1:
+            message = f"the {'time' if out_of_time else 'iteration'} limit was reached before all flow limits held"
+            return replace(
+                run, outcome=replace(run.outcome, status="time_limit" if out_of_time else "failed", message=message)
+            )
+        limited = possible & (run.limited | (loading > _NEARLY_VIOLATED) | (round_number == _MOST_ROUNDS))
+        run = _after(
+            run, run_relaxation(model, limited, conversion, replace(settings, max_iterations=iterations_left), started)
+        )
+    return run
+
+
+def run_with_limits(
+    model: Model, flow_limits: str, conversion: dict[str, Any], settings: Settings, started: float
+) -> Run:
+    if choice(flow_limits, "flow_limits", FLOW_LIMITS) == "lazy":
+        return _run_lazily(model, conversion, settings, started)
+    return run_relaxation(model, fixed_limits(model, flow_limits, settings.time_limit), conversion, settings, started)

@@ -1,0 +1,96 @@
+"""The buses and branches that are in service, in per unit and numbered from 0."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from csdrcore.arrays import Flags, Indices, Numbers, Reals
+from csdrcore.opf import columns as col
+from csdrcore.opf.case import Case, refuse
+
+_LARGEST_VALUE = 1e15  # per unit; squares and products of larger ones would overflow in the solver
+
+
+def angle_limits(branch: Reals) -> tuple[Reals, Reals]:
+    """In degrees, by MATPOWER's rules: there are none if each is 0 or beyond a full turn, unless just one is 0."""
+    low, high = branch[:, col.ANGMIN], branch[:, col.ANGMAX]
+    limited = ((low != 0) & (low > -360)) | ((high != 0) & (high < 360)) | ((low == 0) != (high == 0))
+    return np.where(limited & (low >= -360), low, -np.inf), np.where(limited & (high <= 360), high, np.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A branch's end currents are [[from_from, from_to], [to_from, to_to]] times its end voltages."""
+
+    bus_rows: Indices
+    index_of_row: Indices  # of each row of the bus table; meaningless for isolated buses
+    shunt: Numbers
+    vmin: Reals
+    vmax: Reals
+    island: Indices
+    references: Indices  # one bus of each island
+    reference_angles: Reals
+
+    branch_rows: Indices
+    source: Indices
+    target: Indices
+    from_from: Numbers
+    from_to: Numbers
+    to_from: Numbers
+    to_to: Numbers
+    magnitude: Reals  # of the terms that each of those four was computed from
+    rating: Reals
+    angle_min: Reals
+    angle_max: Reals
+
+    @classmethod
+    def of(cls, case: Case) -> "Network":
+        live = case._in_service("bus")
+        bus, index = case.bus[live], np.cumsum(live) - 1
+        branch_rows = np.flatnonzero(case._in_service("branch"))
+        branch = case.branch[branch_rows]
+        source, target = (index[case._bus_rows(branch[:, end])] for end in (col.F_BUS, col.T_BUS))
+        ratio = np.where(branch[:, col.TAP] == 0, 1.0, branch[:, col.TAP])
+        with np.errstate(all="ignore"):
+            series = 1 / (branch[:, col.BR_R] + 1j * branch[:, col.BR_X])
+            magnitude = (np.abs(series) + np.abs(branch[:, col.BR_B])) * np.maximum(1, ratio**-2.0)
+            powers = np.abs(case.bus[:, col.PD : col.BS + 1]).max(axis=1) / case.base_mva
+        extreme = np.isin(np.arange(len(case.branch)), branch_rows[~(magnitude * np.abs(ratio) < _LARGEST_VALUE)])
+        refuse(extreme, "branch", "the impedance or the tap ratio is too extreme to compute with")
+        refuse(live & ~(np.maximum(powers, case.bus[:, col.VMIN]) < _LARGEST_VALUE), "bus", "a value is too large")
+        tap = ratio * np.exp(1j * np.deg2rad(branch[:, col.SHIFT]))
+        to_to = series + 0.5j * branch[:, col.BR_B]
+
+        links = sp.coo_array((np.ones(len(source)), (source, target)), shape=(len(bus),) * 2)
+        island = connected_components(links, directed=False)[1].astype(np.int64)
+        by_preference = np.argsort(-bus[:, col.BUS_TYPE], kind="stable")
+        references = by_preference[np.unique(island[by_preference], return_index=True)[1]]
+        angle_min, angle_max = np.deg2rad(angle_limits(branch))
+        return cls(
+            bus_rows=np.flatnonzero(live),
+            index_of_row=index,
+            shunt=(bus[:, col.GS] + 1j * bus[:, col.BS]) / case.base_mva,
+            vmin=np.maximum(bus[:, col.VMIN], 0),
+            vmax=np.where(bus[:, col.VMAX] < _LARGEST_VALUE, bus[:, col.VMAX], np.inf),
+            island=island,
+            references=references,
+            reference_angles=np.deg2rad(bus[references, col.VA]),
+            branch_rows=branch_rows,
+            source=source,
+            target=target,
+            from_from=to_to / ratio**2,
+            from_to=-series / tap.conj(),
+            to_from=-series / tap,
+            to_to=to_to,
+            magnitude=magnitude,
+            rating=np.where(branch[:, col.RATE_A] == 0, np.inf, branch[:, col.RATE_A] / case.base_mva),
+            angle_min=angle_min,
+            angle_max=angle_max,
+        )
+
+    @property
+    def convex_angles(self) -> Flags:
+        """An angle range is an intersection of two half-planes only if it spans at most half a turn."""
+        return self.angle_max - self.angle_min <= np.pi

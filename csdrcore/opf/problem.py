@@ -1,0 +1,69 @@
+"""A case with the options that define the problem to be bounded."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from csdrcore.arrays import Numbers, Reals
+from csdrcore.errors import CsdrWarning, InputError
+from csdrcore.opf import columns as col
+from csdrcore.opf.case import Case
+from csdrcore.opf.model import Model
+from csdrcore.opf.omissions import omissions
+from csdrcore.opf.presets import apply_preset
+from csdrcore.opf.reading import read_case
+from csdrcore.validation import dense_array, real_array
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`loads` is in MVA for each period and row of the bus table, and `ramps` in MW for each row of gen."""
+
+    model: Model
+    preset: str | None
+    loads: Numbers
+    ramps: Reals | None
+    warnings: tuple[str, ...]
+
+    @classmethod
+    def of(cls, source: Any, preset: str | None, objective: str, loads: Any = (1.0,), ramp: Any = None) -> "Problem":
+        case = apply_preset(read_case(source), preset)
+        loads, ramps = _loads(case, loads), _ramps(case, ramp)
+        model = Model.of(case, objective, loads, ramps)
+        notes = omissions(case, model.network)
+        for note in notes:
+            warnings.warn(f"{case.name}: {note}", CsdrWarning, stacklevel=3)
+        return cls(model, preset, loads, ramps, notes)
+
+
+def _loads(case: Case, loads: Any) -> Numbers:
+    values = dense_array(loads, "loads")
+    p, q = np.where(case._in_service("bus"), case.bus.T[[col.PD, col.QD]], 0)
+    if not values.size or not (np.abs(values) < 1e15).all():
+        raise InputError("loads must hold finite numbers for at least one period")
+    if values.ndim == 1 and values.dtype == float:
+        return np.outer(values, p + 1j * q)
+    if values.ndim != 2 or values.shape[1] != len(p):
+        raise InputError(
+            f"loads must be one real factor per period, or of shape (periods, {len(p)}), not {values.shape}"
+        )
+    if values.dtype == complex:
+        return values.copy()
+    # Each bus keeps its power factor.
+    return values + 1j * q * np.divide(values, p, out=np.ones_like(values), where=p != 0)
+
+
+def _ramps(case: Case, ramp: Any) -> Reals | None:
+    if ramp is None:
+        return None
+    values = real_array(ramp, "ramp")
+    if not (values >= 0).all() or values.shape not in ((), (len(case.gen),)):
+        raise InputError(f"ramp must be a nonnegative share of PMAX, or {len(case.gen)} nonnegative limits in MW")
+    if values.ndim:
+        return values
+    pmax, ramps = case.gen[:, col.PMAX], np.full(len(case.gen), np.inf)
+    rated = (pmax > 0) & np.isfinite(pmax)
+    ramps[rated] = values * pmax[rated]
+    return ramps

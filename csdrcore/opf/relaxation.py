@@ -1,0 +1,181 @@
+"""The semidefinite relaxation of Andersen, Hansson and Vandenberghe, as a Hermitian cone LP."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import scipy.sparse as sp
+
+from csdrcore.arrays import Flags, Indices, Reals
+from csdrcore.conversion.builder import Builder
+from csdrcore.conversion.program import ConeProgram
+from csdrcore.opf.model import FLOW_FORMS, Model
+
+HUGE = 1e4  # per unit; a generator's limit beyond it is treated like an infinite one
+_VOLTAGE_CEILING = 3.0  # per unit; stands in for higher limits where only a typical size is needed
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxation:
+    """The voltages' X is conelp's z. The relaxation's value is `offset` minus the program's optimal c'x."""
+
+    program: ConeProgram
+    offset: float
+    _model: Model = field(repr=False)
+    _start: Reals = field(repr=False)
+    _columns: Indices = field(repr=False)  # the entry of x for each of the model's multipliers, or -1
+    _floor: Reals = field(repr=False)  # the pieces are `_floor` plus, where free, a variable of z
+    _free: Indices = field(repr=False)
+
+    def _multipliers(self, x: Reals) -> Reals:
+        return np.where(self._columns >= 0, x[self._columns], 0.0)
+
+    def _pieces(self, z: Reals) -> Reals:
+        pieces = self._floor.copy()
+        pieces[self._free] += z[: len(self._free)]
+        return pieces
+
+    def _runs_away(self, z: Reals) -> bool:
+        """Whether a piece has gone to a limit that only stands in for a huge one."""
+        pieces, (floor, ceiling), values = self._model.pieces, _finite_ranges(self._model), self._pieces(z)
+        at_floor, at_ceiling = values < 0.999 * floor, values > 0.999 * ceiling
+        return bool(((floor > pieces.lower) & at_floor | (ceiling < pieces.upper) & at_ceiling).any())
+
+
+def _finite_ranges(model: Model) -> tuple[Reals, Reals]:
+    """Replace huge limits by more than the bus could ever take, which changes nothing but the conditioning."""
+    pieces, injection = model.pieces, abs(model.injection)
+    most = np.minimum(model.tiled(model.network.vmax), _VOLTAGE_CEILING).max() ** 2
+    ordinary = np.where(pieces.lower < -HUGE, 0, np.abs(pieces.lower)) + np.where(
+        pieces.upper > HUGE, 0, np.abs(pieces.upper)
+    )
+    at_bus = most * abs(model.forms[model.balance]).sum(axis=1) + np.abs(model.demand) + injection @ ordinary
+    reach = 1 + 2 * injection.T @ at_bus
+    lower = np.where(pieces.lower < -HUGE, np.maximum(pieces.lower, -reach), pieces.lower)
+    return lower, np.where(pieces.upper > HUGE, np.minimum(pieces.upper, reach), pieces.upper)
+
+
+def limits_that_can_bind(model: Model) -> Flags:
+    """The branches whose rating is below the most that their admittance and the voltage limits let flow."""
+    vmax = model.tiled(model.network.vmax)
+    most = 2 * model.tiled(model.network.magnitude) * np.maximum(vmax[model.source], vmax[model.target]) ** 2
+    return model.tiled(model.network.rating) < most
+
+
+class _Assembler:
+    """Declares the variables, and then adds the groups of equalities one method at a time."""
+
+    def __init__(self, model: Model, limited: Flags) -> None:
+        self.model, self.builder = model, Builder()
+        self.columns = np.full(model.rows["side"].stop, -1)
+        network, pieces, builder = model.network, model.pieces, self.builder
+        self.floor, ceiling = _finite_ranges(model)
+        self.free = np.flatnonzero(ceiling > self.floor)
+        self.width = (ceiling - self.floor)[self.free]
+        # A piece starts in the middle of the part of its range that the total load could call for.
+        load = max(np.abs(model.loads).sum(axis=1).max(), 1e-3)
+        nearest = np.clip(0, self.floor, ceiling)
+        low, high = np.maximum(self.floor, nearest - load), np.minimum(ceiling, nearest + load)
+        first = (low + high) / 2
+        self.above_floor = builder.nonnegative(np.maximum((first - self.floor)[self.free], 1e-9 * self.width))
+        self.below_ceiling = builder.nonnegative(np.maximum((ceiling - first)[self.free], 1e-9 * self.width))
+
+        self.v2min, self.v2max = model.tiled(network.vmin**2), model.tiled(network.vmax**2)
+        self.movable = np.flatnonzero(self.v2max > self.v2min)
+        self.capped = np.isfinite(self.v2max[self.movable])
+        v2 = model.tiled(starting_magnitudes(model) ** 2)
+        self.above_vmin = builder.nonnegative(np.maximum((v2 - self.v2min)[self.movable], 1e-12))
+        self.below_vmax = builder.nonnegative(np.maximum((self.v2max - v2)[self.movable[self.capped]], 1e-12))
+
+        self.angled = np.flatnonzero(model.tiled(network.convex_angles))
+        half_span = model.tiled(network.angle_max - network.angle_min)[self.angled] / 2
+        self.angle_slacks = builder.nonnegative(np.tile(np.maximum(np.sin(half_span), 0.01), 2))
+        self.inequalities = np.flatnonzero(~model.side.is_equality)
+        spread = abs(model.side.matrix) @ (high - low) / 2
+        self.side_slacks = builder.nonnegative(
+            np.maximum(model.side.limit - model.side.matrix @ first, 0.1 * spread + 1e-6)[self.inequalities]
+        )
+
+        self.curved = np.flatnonzero(pieces.quadratic[self.free] > 0)
+        self.unit = np.maximum(np.abs(low), np.abs(high))[self.free[self.curved]]
+        self.epigraphs = builder.nonnegative(np.ones(len(self.curved)))
+        self.limited = np.flatnonzero(limited)
+        self.ratings = np.tile(model.tiled(network.rating)[self.limited], 2)
+        self.flows = builder.second_order(np.outer(self.ratings, [1.0, 0.0, 0.0]))
+        self.parabolas = builder.second_order(np.tile([1.5, -0.5, 0.0], (len(self.curved), 1)))
+
+    def _on_forms(self, form_rows: Indices, constants: Reals) -> Indices:
+        rows = self.builder.equalities(constants)
+        self.columns[form_rows] = rows
+        coefficients = self.model.forms[form_rows].tocoo()
+        self.builder.add_matrices(rows[coefficients.row], *self.model.matrix_entries(coefficients))
+        return rows
+
+    def _on_pieces(self, rows: Indices, matrix: sp.csr_array) -> None:
+        coefficients = matrix[:, self.free].tocoo()
+        self.builder.add(rows[coefficients.row], self.above_floor[coefficients.col], coefficients.data)
+
+    def _form_rows(self, names: tuple[str, ...], chosen: Indices) -> Indices:
+        return np.concatenate([self.model.rows[name].start + chosen for name in names])
+
+    def _ranges(self, below: Indices, above: Indices, widths: Reals) -> None:
+        rows = self.builder.equalities(-widths)
+        self.builder.add(rows, below, 1.0)
+        self.builder.add(rows, above, 1.0)
+
+    def power_balance(self) -> None:
+        model = self.model
+        rows = self._on_forms(np.arange(2 * model.buses), model.demand - model.injection @ self.floor)
+        self._on_pieces(rows, -model.injection)
+        self._ranges(self.above_floor, self.below_ceiling, self.width)
+
+    def voltage_limits(self) -> None:
+        """The upper limit is written on the slacks alone, so the solver eliminates its row without fill."""
+        rows = self._on_forms(self._form_rows(("v2",), np.arange(self.model.buses)), -self.v2min)
+        self.builder.add(rows[self.movable], self.above_vmin, -1.0)
+        self._ranges(
+            self.above_vmin[self.capped], self.below_vmax, (self.v2max - self.v2min)[self.movable[self.capped]]
+        )
+
+    def branch_limits(self) -> None:
+        form_rows = self._form_rows(("angle_min", "angle_max"), self.angled)
+        self.builder.add(self._on_forms(form_rows, np.zeros(len(form_rows))), self.angle_slacks, 1.0)
+        self.builder.add(self.builder.equalities(-self.ratings), self.flows[:, 0], 1.0)
+        for part in (0, 1):
+            rows = self._on_forms(self._form_rows(FLOW_FORMS[part::2], self.limited), np.zeros(len(self.ratings)))
+            self.builder.add(rows, self.flows[:, 1 + part], -1.0)
+
+    def side_constraints(self) -> None:
+        side = self.model.side
+        rows = self.columns[self.model.rows["side"]] = self.builder.equalities(side.matrix @ self.floor - side.limit)
+        self._on_pieces(rows, side.matrix)
+        self.builder.add(rows[self.inequalities], self.side_slacks, 1.0)
+
+    def costs(self) -> float:
+        """(1/2 + t, 1/2 - t, sqrt(2) u / unit) in the cone means t >= (u / unit)^2. Returns the constant cost."""
+        pieces, builder, curved = self.model.pieces, self.builder, self.free[self.curved]
+        half, slope = np.full(len(curved), 0.5), np.sqrt(2) / self.unit
+        rows = builder.equalities(np.column_stack([half, half, slope * self.floor[curved]]))
+        builder.add(rows, self.parabolas, -1.0)
+        builder.add(rows[:, :2], self.epigraphs[:, None], [1.0, -1.0])
+        builder.add(rows[:, 2], self.above_floor[self.curved], slope)
+        builder.add_cost(self.above_floor, pieces.linear[self.free])
+        builder.add_cost(self.epigraphs, pieces.quadratic[curved] * self.unit**2)
+        fixed = np.delete(pieces.quadratic * self.floor**2, curved)
+        return float(self.model.constant_costs.sum() + pieces.linear @ self.floor + fixed.sum())
+
+
+def starting_magnitudes(model: Model) -> Reals:
+    network = model.network
+    return (network.vmin + np.minimum(network.vmax, np.maximum(network.vmin + 0.2, 2 - network.vmin))) / 2
+
+
+def build_relaxation(model: Model, limited: Flags) -> Relaxation:
+    """With flow limits on the flagged branches."""
+    parts = _Assembler(model, limited)
+    parts.power_balance()
+    parts.voltage_limits()
+    parts.branch_limits()
+    parts.side_constraints()
+    offset = parts.costs()
+    program = parts.builder.program(len(model.network.bus_rows), model.periods)
+    return Relaxation(program, offset, model, parts.builder.start, parts.columns, parts.floor, parts.free)

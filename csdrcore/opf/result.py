@@ -1,0 +1,46 @@
+"""What an OPF solve returns. Attributes are named as the command line's JSON keys."""
+
+from dataclasses import dataclass, field
+
+from csdrcore.arrays import Indices, Reals
+from csdrcore.conversion.solution import Report
+from csdrcore.opf.case import Case
+from csdrcore.opf.tables import Buses, Flows, Generators, OperatingPoint
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Bounds(Report):
+    """`case` is the data that was solved, after any preset."""
+
+    lower_bound: float | None
+    upper_bound: float | None = None
+    gap: float | None = None
+    exact: bool = False
+    eigenvalue_ratio: float | None = None
+    block_eigenvalue_ratios: Reals | None = field(default=None, repr=False)
+    violation: float | None = field(default=None, repr=False)
+    point: str | None = field(default=None, repr=False)
+    preset: str | None = field(repr=False)
+    minimized: str = field(repr=False)
+    flow_limits: int = field(repr=False)
+    warnings: tuple[str, ...] = field(repr=False)
+    multipliers: Reals = field(repr=False)
+    case: Case = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result(Bounds):
+    """The tables are None if the problem is infeasible, or the solve ended before it had a usable point."""
+
+    buses: Buses | None = field(default=None, repr=False)
+    generators: Generators | None = field(default=None, repr=False)
+    branches: Flows | None = field(default=None, repr=False)
+    dclines: Flows | None = field(default=None, repr=False)
+    binding: dict[str, Indices] | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PeriodsResult(Bounds):
+    """Objective and bounds are sums over the periods."""
+
+    periods: tuple[OperatingPoint, ...] = field(repr=False)

@@ -1,0 +1,44 @@
+"""Voltages and dispatch in the model's terms, and their recovery from the relaxation's solution."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from csdrcore.arrays import Indices, Numbers, Reals, sums_to_root
+from csdrcore.chordal.graph import spanning_forest
+from csdrcore.conversion.layout import Layout
+from csdrcore.conversion.recovery import entries_of
+from csdrcore.opf.model import Model
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    magnitudes: Reals
+    angles: Reals  # radians
+    pieces: Reals
+
+    def products(self, model: Model) -> Reals:
+        """The model's w."""
+        v = self.magnitudes * np.exp(1j * self.angles)
+        across = v[model.source] * v[model.target].conj()
+        return np.concatenate([self.magnitudes**2, across.real, across.imag])
+
+
+def reference_buses(model: Model) -> Indices:
+    return (model.network.references + len(model.network.bus_rows) * np.arange(model.periods)[:, None]).ravel()
+
+
+def state_from_voltages(model: Model, v: Numbers, pieces: Reals) -> State:
+    """Turn each island to its reference angle. Angles add up along branches, so they may pass 180 degrees."""
+    references = reference_buses(model)
+    parent = spanning_forest(model.buses, model.source, model.target, references)
+    steps = np.angle(v * v[parent].conj())
+    steps[references] = model.tiled(model.network.reference_angles)
+    return State(np.abs(v), sums_to_root(parent, steps), np.clip(pieces, model.pieces.lower, model.pieces.upper))
+
+
+def relaxed_products(model: Model, z: Reals, layout: Layout) -> Reals:
+    """The model's w, read from the blocks themselves."""
+    bus = np.arange(model.buses)
+    across = entries_of(z, layout, model.source, model.target)
+    return np.concatenate([entries_of(z, layout, bus, bus).real, across.real, across.imag])
