@@ -1,0 +1,35 @@
+"""Chordal conversion of sparse semidefinite programs, and certified bounds for AC optimal power flow."""
+
+from csdrcore import formats, interop, opf, qcqp
+from csdrcore.chordal.completion import max_det_completion, min_rank_completion
+from csdrcore.chordal.tree import CliqueTree, clique_tree
+from csdrcore.conversion.convert import convert
+from csdrcore.conversion.converted import ConvertedProgram
+from csdrcore.conversion.program import ConeProgram
+from csdrcore.conversion.solution import Solution
+from csdrcore.errors import CsdrError, CsdrWarning
+from csdrcore.interop.conelp import conelp
+from csdrcore.solver.conelp_kkt import kkt_solver
+from csdrcore.solver.solve import solve
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CliqueTree",
+    "ConeProgram",
+    "ConvertedProgram",
+    "CsdrError",
+    "CsdrWarning",
+    "Solution",
+    "clique_tree",
+    "conelp",
+    "convert",
+    "formats",
+    "interop",
+    "kkt_solver",
+    "max_det_completion",
+    "min_rank_completion",
+    "opf",
+    "qcqp",
+    "solve",
+]

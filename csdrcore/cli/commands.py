@@ -1,0 +1,98 @@
+"""What solve, inspect and convert do."""
+
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import csdrcore as csdr
+from csdrcore.cli import json_output, plots, report
+from csdrcore.conversion.convert import CONVERSION_OPTIONS
+from csdrcore.errors import InputError
+from csdrcore.files import require_writable
+from csdrcore.formats.export import writer_for
+from csdrcore.opf.writing import require_case_name
+
+_SDPA_SUFFIXES = (".dat-s", ".dat", ".sdpa")
+_CASE_FLAGS = {
+    "preset": "--preset", "objective": "--objective", "flow_limits": "--flow-limits", "loads": "--periods",
+    "ramp": "--ramp", "local": "--local",
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class _Request:
+    input: str
+    options: dict[str, Any]
+    json: bool
+    output: Path | None
+    plot: Path | None
+
+    @property
+    def is_sdpa(self) -> bool:
+        return self.input.lower().removesuffix(".gz").endswith(_SDPA_SUFFIXES)
+
+    @property
+    def name(self) -> str:
+        return Path(self.input).name
+
+
+def run(options: dict[str, Any]) -> int:
+    """Everything that can be refused without solving is refused first."""
+    command, source = options.pop("command"), options.pop("input")
+    request = _Request(
+        source, options, options.pop("json", False), options.pop("output", None), options.pop("plot", None)
+    )
+    if request.is_sdpa and (given := [flag for name, flag in _CASE_FLAGS.items() if name in options]):
+        raise InputError(f"{given[0]} is for power flow cases, and {source} is an SDPA file")
+    if "ramp" in options and "loads" not in options:
+        raise InputError("--ramp needs --periods")
+    if request.plot:
+        plots.require_plottable(request.plot)
+    if request.output:
+        require_writable(request.output)
+    return _solve(request) if command == "solve" else _convert(request)
+
+
+def _solve(request: _Request) -> int:
+    if request.output:
+        if request.is_sdpa or "loads" in request.options:
+            raise InputError("solve -o writes a solved case for one period; use --json for this result")
+        require_case_name(request.output)
+    result: Any
+    if request.is_sdpa:
+        result = csdr.solve(csdr.formats.read_sdpa(request.input), **request.options)
+    else:
+        solve: Any = csdr.opf.solve_periods if "loads" in request.options else csdr.opf.solve
+        result = solve(csdr.opf.read_case(request.input), **request.options)
+    print(json_output.dumps(result) if request.json else report.solved(request.name, result))
+    if request.output and result.buses is None:
+        print(f"csdrcore: warning: there is no operating point, so {request.output} was not written", file=sys.stderr)
+    elif request.output:
+        csdr.opf.write_case(result, request.output)
+    if request.plot:
+        plots.draw_solve(request.name, result, request.plot)
+    return int(result.status in ("failed", "time_limit"))
+
+
+def _convert(request: _Request) -> int:
+    if request.output:
+        writer_for(request.output)
+        if request.output.exists() and Path(request.input).exists() and request.output.samefile(request.input):
+            raise InputError(f"{request.output}: the converted program would replace its own input")
+    conversion = {name: request.options.pop(name) for name in CONVERSION_OPTIONS if name in request.options}
+    if request.is_sdpa:
+        program, scale, offset = csdr.formats.read_sdpa(request.input), 1.0, 0.0
+    else:
+        relaxation = csdr.opf.relax(request.input, **request.options)
+        program, scale, offset = relaxation.program, -1.0, relaxation.offset
+    converted = csdr.convert(program, **conversion)
+    summary = report.conversion_summary(converted)
+    if request.output:
+        csdr.formats.write_program(converted, request.output, scale=scale, offset=offset)
+        is_sedumi = request.output.suffix.lower() == ".mat"
+        summary |= {"output": str(request.output), "scale": -scale if is_sedumi else scale, "offset": offset}
+    print(json_output.dumps(summary) if request.json else report.converted(request.name, summary))
+    if request.plot:
+        plots.draw_conversion(request.name, converted, request.plot)
+    return 0

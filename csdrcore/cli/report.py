@@ -1,0 +1,156 @@
+"""The readable reports. Each fits one screen."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+
+from csdrcore.conversion.converted import ConvertedProgram
+from csdrcore.conversion.solution import Report, Solution
+from csdrcore.opf.result import Bounds, PeriodsResult
+from csdrcore.opf.tables import OperatingPoint
+
+Rows = list[tuple[str, str]]
+_MOST_PERIODS = 6
+_LIMIT_NAMES = {
+    "flow": "flow",
+    "angle": "angle",
+    "v": "voltage",
+    "p": "P",
+    "q": "Q",
+    "dc_p": "DC line",
+    "cap": "PQ curve",
+}
+_MEANINGS = {
+    "optimal": "Optimal.",
+    "inaccurate": "Solved, but not to the tolerance.",
+    "infeasible": "Infeasible: no x satisfies the constraints.",
+    "unbounded": "Unbounded: the dual problem has no solution.",
+    "failed": "No answer.",
+    "time_limit": "No answer within the time limit.",
+}
+
+
+def _page(headline: str, rows: Rows) -> str:
+    lines = [
+        textwrap.fill(text, 79, initial_indent=f"  {label:<18}", subsequent_indent=" " * 20) for label, text in rows
+    ]
+    return "\n".join([textwrap.fill(headline, 79), "", *lines])
+
+
+def _size_row(sizes: Any) -> tuple[str, str]:
+    return (
+        "conversion",
+        f"{sizes['blocks']:,} block(s) of order up to {sizes['largest_block']}; "
+        f"{sizes['constraints']:,} + {sizes['consistency_constraints']:,} constraints",
+    )
+
+
+def _solver_rows(result: Report) -> Rows:
+    accuracy = "" if result.accuracy is None else f", accuracy {result.accuracy:.1e}"
+    status = f"{result.status}{accuracy}, {result.iterations} iterations, {result.seconds:.2f} s"
+    return [("solver", status + (f"; {result.message}" if result.message else "")), _size_row(vars(result))]
+
+
+def _verdict(result: Bounds) -> str:
+    if result.status == "infeasible":
+        return "Infeasible: it is proved that no operating point meets all the limits."
+    if result.exact:
+        return "Globally optimal: the operating point passes the AC check, and no other can do better."
+    if result.lower_bound is None:
+        return "No bound: the solve did not yield a finite one."
+    weak = (
+        " The solve did not finish, so the bound is valid but may be weak."
+        if result.status in ("failed", "time_limit")
+        else ""
+    )
+    if result.upper_bound is not None:
+        return "Lower bound: the optimum lies between it and the value at a checked operating point." + weak
+    return "Lower bound: no operating point can do better, but none was found that reaches it." + (
+        weak or " Try --local."
+    )
+
+
+def _point_rows(point: Any, price_unit: str) -> Rows:
+    buses, gens = point.buses, point.generators
+
+    def extremes(values: Any, digits: int) -> str:
+        low, high = (
+            np.flatnonzero(buses.in_service)[pick(values[buses.in_service])] for pick in (np.argmin, np.argmax)
+        )
+        return f"{values[low]:.{digits}f} (bus {buses.bus[low]}) to {values[high]:.{digits}f} (bus {buses.bus[high]})"
+
+    counts = {
+        label: len({row for kind, rows in point.binding.items() if kind.startswith(prefix) for row in rows.tolist()})
+        for prefix, label in _LIMIT_NAMES.items()
+    }
+    ends = [f"{point.branches.from_bus[row]}-{point.branches.to_bus[row]}" for row in point.binding["flow"][:6]]
+    return [
+        ("generation", f"{gens.pg.sum():,.2f} MW, {gens.qg.sum():,.2f} MVAr"),
+        ("voltage", extremes(buses.vm, 4) + " p.u."),
+        ("price", f"{extremes(buses.price_p, 2)} {price_unit}"),
+        ("binding limits", ", ".join(f"{count} {label}" for label, count in counts.items() if count) or "none"),
+        *([("at their rating", ", ".join(ends) + ", ..." * (counts["flow"] > len(ends)))] if ends else []),
+    ]
+
+
+def _period_rows(periods: tuple[OperatingPoint, ...], price_unit: str) -> Rows:
+    rows = []
+    for number, point in enumerate(periods[:_MOST_PERIODS], 1):
+        prices = point.buses.price_p[point.buses.in_service]
+        text = f"{point.generators.pg.sum():,.2f} MW at {prices.min():.2f} to {prices.max():.2f} {price_unit}"
+        rows.append((f"period {number}", text))
+    return rows + [("...", f"--json gives all {len(periods)} periods")] * (len(periods) > _MOST_PERIODS)
+
+
+def _opf_rows(result: Bounds) -> Rows:
+    unit, price_unit = ("$/h", "$/MWh") if result.minimized == "cost" else ("MW of losses", "MW/MW")
+    unit += ", summed over the periods" * isinstance(result, PeriodsResult)
+    values = (("lower bound", result.lower_bound), ("upper bound", result.upper_bound), ("objective", result.objective))
+    rows = [(label, f"{value:.9g} {unit}") for label, value in values if value is not None]
+    if result.gap is not None:
+        rows.append(("gap", f"{100 * result.gap:.{2 if result.gap > 1e-3 else 5}f}%"))
+    if result.preset:
+        rows.append(("data", f"changed by the preset {result.preset!r}: the bound is for the changed data"))
+    if result.violation is not None:
+        passed = "passed" if result.upper_bound is not None else "failed"
+        rows.append(("AC check", f"{passed} at the {result.point} point, off by {result.violation:.1e} p.u."))
+    if result.eigenvalue_ratio is not None:
+        rows.append(("eigenvalue ratio", f"{result.eigenvalue_ratio:.2g}"))
+    if isinstance(result, PeriodsResult):
+        return rows + _period_rows(result.periods, price_unit)
+    return rows + (_point_rows(result, price_unit) if result.point else [])
+
+
+def solved(name: str, result: Solution | Bounds) -> str:
+    if isinstance(result, Bounds):
+        return _page(f"{name}: {_verdict(result)}", _opf_rows(result) + _solver_rows(result))
+    rows = [] if result.objective is None else [("objective", f"{result.objective:.9g}")]
+    if result.dropped_violation:
+        rows.append(("dropped coupling", f"violated by up to {result.dropped_violation:.1e}"))
+    return _page(f"{name}: {_MEANINGS[result.status]}", rows + _solver_rows(result))
+
+
+def conversion_summary(program: ConvertedProgram) -> dict[str, Any]:
+    orders, counts = np.unique(program.cliques.sizes, return_counts=True)
+    return {
+        **program._sizes(),
+        "original_blocks": len(program.program.dims["s"]),
+        "original_order": sum(program.program.dims["s"]),
+        "block_orders": [
+            {"order": int(order), "count": int(count)} for order, count in zip(orders, counts, strict=True)
+        ],
+    }
+
+
+def converted(name: str, summary: dict[str, Any]) -> str:
+    r, s = summary["constraints"], summary["consistency_constraints"]
+    rows = [
+        _size_row(summary),
+        ("(r + s) / r", f"{(r + s) / max(r, 1):.2f}"),
+        ("count x order", ", ".join(f"{row['count']}x{row['order']}" for row in summary["block_orders"]) or "none"),
+    ]
+    if "output" in summary:
+        rows.append(("written", summary["output"]))
+        rows.append(("objective", f"{summary['scale']:g} * (the file's optimal value) + {summary['offset']!r}"))
+    return _page(f"{name}: {summary['original_blocks']} block(s) of total order {summary['original_order']:,}", rows)

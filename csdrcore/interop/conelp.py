@@ -1,0 +1,119 @@
+"""A stand-in for `cvxopt.solvers.conelp` that converts the program first."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import cvxopt
+import numpy as np
+from numpy.linalg import norm
+
+from csdrcore.arrays import Numbers, Reals, starts_of
+from csdrcore.conversion.cone import Cone
+from csdrcore.conversion.program import ConeProgram
+from csdrcore.conversion.solution import Solution
+from csdrcore.errors import InputError
+from csdrcore.solver.memory import require_memory
+from csdrcore.solver.solve import solve
+from csdrcore.validation import integer, positive_number
+
+_STATUSES = {"optimal": "optimal", "infeasible": "primal infeasible", "unbounded": "dual infeasible"}
+_KEYS = (
+    "x", "y", "s", "z", "gap", "relative gap", "primal objective", "dual objective", "primal infeasibility",
+    "dual infeasibility", "primal slack", "dual slack", "residual as primal infeasibility certificate",
+    "residual as dual infeasibility certificate",
+)  # fmt: skip
+
+
+def _translate(options: Any) -> dict[str, Any]:
+    """conelp's options as ours. Those of its KKT solver, and abstol, have no counterpart."""
+    if not isinstance(options, Mapping):
+        raise InputError(f"options must be a dict, not {type(options).__name__}")
+    ours: dict[str, Any] = {}
+    if tolerances := [
+        positive_number(options[key], f"options['{key}']") for key in ("reltol", "feastol") if key in options
+    ]:
+        ours["tolerance"] = min(tolerances)
+    if "maxiters" in options:
+        ours["max_iterations"] = integer(options["maxiters"], "options['maxiters']", 1)
+    if "show_progress" in options:
+        ours["progress"] = bool(options["show_progress"])
+    return ours
+
+
+def dense_z(solution: Solution) -> Numbers:
+    """z with every block completed."""
+    assert solution.z is not None
+    cone, z = solution._cone, solution.z.toarray().ravel()
+    for index, (start, end) in enumerate(zip(cone.offsets, cone.offsets[1:], strict=False)):
+        # An iterate that is far from feasible has no completion, and keeps zeros off the cliques.
+        if solution.status in ("optimal", "inaccurate", "infeasible"):
+            z[start:end] = solution.completed_z(index).ravel(order="F")
+    return z
+
+
+def _slack(vector: Numbers, cone: Cone) -> float:
+    """The least eigenvalue over all cones."""
+    parts = np.split(vector.real[cone.linear : cone.offsets[0]], starts_of(cone.second_order)[1:-1])
+    least = [part[0] - norm(part[1:]) for part in parts if len(part)]
+    for start, order in zip(cone.offsets, cone.orders, strict=False):
+        least.extend(np.linalg.eigvalsh(vector[start : start + order * order].reshape(order, order))[:1])
+    return float(np.min([*least, *vector.real[: cone.linear]], initial=np.inf))
+
+
+def _measures(program: ConeProgram, x: Reals | None, y: Reals | None, s: Any, z: Any) -> dict[str, Any]:
+    """The figures of conelp's dictionary, by its definitions."""
+    cone, G, h = program._cone, program.G, program.h.toarray().ravel()
+    weights = cone.multiplicities()
+    _, row, column = cone.block_entries()
+    weights[cone.offsets[0] :][row < column] = 0
+
+    def size(vector: Numbers) -> float:
+        return float(norm(np.sqrt(weights) * vector))
+
+    found: dict[str, Any] = {}
+    c_size, b_size, h_size = max(1, norm(program.c)), max(1, norm(program.b)), max(1, size(h))
+    if x is not None:
+        primal = found["primal objective"] = float(program.c @ x)
+        found["primal slack"] = _slack(s, cone)
+        if primal < 0:
+            ray = max(norm(program.A @ x) / b_size, size(G @ x + s) / h_size) / -primal
+            found["residual as dual infeasibility certificate"] = float(ray)
+    if z is not None:
+        dual = found["dual objective"] = -float(np.vdot(h, weights * z).real + program.b @ y)
+        found["dual slack"] = _slack(z, cone)
+        image = (G.conj().T @ (weights * z)).real + program.A.T @ y
+        if dual > 0:
+            found["residual as primal infeasibility certificate"] = float(norm(image) / c_size / dual)
+    if x is not None and z is not None:
+        gap = found["gap"] = float(np.vdot(s, z).real)
+        found["relative gap"] = gap / -primal if primal < 0 else gap / dual if dual > 0 else None
+        found["primal infeasibility"] = float(
+            max(norm(program.A @ x - program.b) / b_size, size(G @ x + s - h) / h_size)
+        )
+        found["dual infeasibility"] = float(norm(image + program.c) / c_size)
+    return found
+
+
+def conelp(
+    c: Any, G: Any, h: Any, dims: Any = None, A: Any = None, b: Any = None, *, options: Any = None, **keywords: Any
+) -> dict[str, Any]:
+    """Solve a cone program through its conversion, and return conelp's dictionary for the original.
+
+    Args:
+        options: conelp's maxiters, reltol, feastol and show_progress; by default `cvxopt.solvers.options`.
+        **keywords: The options of `solve`.
+    """
+    program = ConeProgram(c, G, h, dims, A, b)
+    require_memory(100.0 * program._cone.size, None, "conelp's result holds dense blocks; csdrcore.solve's does not")
+    solution = solve(program, **{**_translate(cvxopt.solvers.options if options is None else options), **keywords})
+    vectors = {
+        "x": solution.x,
+        "y": solution.y,
+        "s": None if solution.s is None else solution.s.toarray().ravel(),
+        "z": None if solution.z is None else dense_z(solution),
+    }
+    result = dict.fromkeys(_KEYS) | _measures(program, **vectors)
+    result |= {name: cvxopt.matrix(vector, (len(vector), 1)) for name, vector in vectors.items() if vector is not None}
+    if solution.status == "optimal":
+        result |= dict.fromkeys(_KEYS[-2:])
+    return result | {"status": _STATUSES.get(solution.status, "unknown"), "iterations": solution.iterations}

@@ -1,0 +1,87 @@
+"""Relaxes a QCQP, solves the relaxation, and recovers a vector."""
+
+import time
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from csdrcore.arrays import Numbers
+from csdrcore.conversion.builder import Builder
+from csdrcore.conversion.convert import convert
+from csdrcore.conversion.program import ConeProgram
+from csdrcore.conversion.rank_one import rank_one_estimate
+from csdrcore.conversion.solution import Report
+from csdrcore.qcqp.bound import certified_bound
+from csdrcore.qcqp.forms import Forms
+from csdrcore.solver.monitor import Application
+from csdrcore.solver.settings import split_options
+from csdrcore.solver.solve import solve_blocks
+
+# The QCQP's matrix variable is conelp's z, so the two kinds of infeasibility change places.
+_STATUSES = {"unbounded": "infeasible", "infeasible": "unbounded"}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result(Report):
+    """`objective` is the relaxation's value, and `lower_bound` its certified counterpart, if there is one.
+
+    `cost` is the QCQP's objective at `x`, and `violation` the most by which `x` misses a constraint.
+    """
+
+    lower_bound: float | None = None
+    eigenvalue_ratio: float | None = None
+    cost: float | None = None
+    violation: float | None = None
+    x: Numbers | None = field(default=None, repr=False)
+
+
+class _Negated(Application):
+    sign = -1.0
+
+
+def _relaxation(forms: Forms) -> ConeProgram:
+    builder, in_cost = Builder(), forms.form == 0
+    slacks = builder.nonnegative(np.ones(len(forms.limits) - forms.equalities))
+    rows = builder.equalities(-forms.limits)
+    builder.add(rows[forms.equalities :], slacks, 1.0)
+    builder.add_matrix_cost(forms.first[in_cost], forms.second[in_cost], forms.values[in_cost])
+    builder.add_matrices(
+        rows[forms.form[~in_cost] - 1], forms.first[~in_cost], forms.second[~in_cost], forms.values[~in_cost]
+    )
+    return builder.program(forms.order)
+
+
+def solve(objective: Any, *, equalities: Any = (), inequalities: Any = (), **options: Any) -> Result:
+    """Bound the least x^H A x + Re(b^H x) subject to constraints of the same form. x is real if all data is.
+
+    Args:
+        objective: A, or the tuple (A, b). Each A is symmetric or Hermitian, and best sparse.
+        equalities: Tuples (A, limit) or (A, b, limit), for which the function equals the limit.
+        inequalities: Likewise, for which it is at most the limit.
+        **options: Those of `csdrcore.solve`.
+    """
+    started = time.perf_counter()
+    conversion, settings = split_options(options, ("equalities", "inequalities"))
+    forms = Forms.read(objective, equalities, inequalities)
+    converted = convert(_relaxation(forms), **conversion)
+    outcome = solve_blocks(converted._form, settings, started, application=_Negated())
+    outcome = replace(outcome, status=_STATUSES.get(outcome.status, outcome.status))
+    if outcome.x is None or outcome.z is None:
+        return Result(objective=None, **converted._report(outcome, time.perf_counter() - started))
+
+    v, ratios = rank_one_estimate(converted._on_cliques(outcome.z), converted._layout)
+    if forms.order > forms.n:
+        v = np.append(v[:-1] * np.exp(-1j * np.angle(v[-1])), 1)
+    v = v if converted.program._cone.hermitian.any() else v.real
+    values, multipliers = forms.at(v), outcome.x[: converted.constraints]
+    excess = values[1:] - forms.limits
+    return Result(
+        objective=-float(forms.limits @ multipliers),
+        lower_bound=certified_bound(forms, multipliers),
+        eigenvalue_ratio=float(ratios.min()) if np.isfinite(ratios).any() else None,
+        cost=float(values[0]),
+        violation=float(np.concatenate([excess, -excess[: forms.equalities]]).max(initial=0.0)),
+        x=v[: forms.n],
+        **converted._report(outcome, time.perf_counter() - started),
+    )
