@@ -55,7 +55,7 @@ class _Partial:
         if least < -self.noise * (len(new) + len(separator)):
             rows = sorted([*new.tolist(), *separator.tolist()])
             raise InputError(
-                f"no positive semidefinite completion exists: the block on rows {rows!s:.80} has the eigenvalue {least:.3g}"
+                f"no positive semidefinite completion exists: rows {rows!s:.80} have the eigenvalue {least:.3g}"
             )
 
 

@@ -22,7 +22,7 @@ class Graph:
     weights: Indices
 
     @classmethod
-    def from_entries(cls, n: int, first: Any, second: Any, weights: Indices | None = None) -> "Graph":
+    def from_entries(cls, n: int, first: Any, second: Any, *, weights: Indices | None = None) -> "Graph":
         ends = (np.ascontiguousarray(end, np.int64) for end in (first, second))
         return cls(*kernel.adjacency(n, *ends), np.ones(n, np.int64) if weights is None else weights)
 

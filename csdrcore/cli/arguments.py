@@ -56,9 +56,7 @@ def _add_shared(command: argparse.ArgumentParser, *, solves: bool) -> None:
 
 def _add_solver(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("solver")
-    group.add_argument(
-        "--tolerance", type=float, help="relative gap and residuals (default: 1e-6 for cases, else 1e-7)"
-    )
+    group.add_argument("--tolerance", type=float, help="relative gap and residuals (default: 1e-6)")
     group.add_argument("--max-iterations", type=int, metavar="N", help="default: 200")
     group.add_argument("--time-limit", type=float, metavar="SECONDS", help="checked after each iteration")
     group.add_argument("--memory-limit", type=float, metavar="GB", help="default: what is available")

@@ -70,7 +70,7 @@ def unembed(vector: Reals, cone: Cone, *, dual: bool) -> Reals:
     real_cone = cone.embedded()
     block, row, column = cone.block_entries()
     order, stride, start = cone.orders[block], real_cone.orders[block], real_cone.offsets[block]
-    i, j = np.maximum(row, column), np.minimum(row, column)
+    i, j = np.where(row >= column, (row, column), (column, row))
     entries = np.where(row >= column, vector[start + i + j * stride], 0.0)
     hermitian = cone.hermitian[block]
     real, imaginary = hermitian & (row >= column), hermitian & (row < column)

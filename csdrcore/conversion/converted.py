@@ -33,7 +33,7 @@ def _split(entries: Entries, name: str, layout: Layout, consistency: Indices) ->
     outside = (direct < 0) & (entries.values != 0)
     if outside.any():
         raise InputError(
-            f"{name} has an entry in row {entries.rows[np.argmax(outside)]}, outside the converted pattern: convert anew"
+            f"{name} has an entry in row {entries.rows[np.argmax(outside)]}, outside the converted pattern"
         )
     parts = splitting.split(entries.columns, direct, mirrored, entries.values.real, entries.values.imag, consistency)
     return sp.csc_array(parts, shape=(layout.cone.size, len(parts[2]) - 1))

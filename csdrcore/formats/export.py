@@ -49,7 +49,8 @@ def _write_sdpa(file: BinaryIO, program: BlockProgram, scale: float, offset: flo
     block[in_block] += 1 + len(cone.second_order)
     sizes = np.concatenate([[-linear], cone.second_order, cone.orders])
     copies = np.where(in_cone & (j == 0), sizes[block], 1)  # a cone's head fills its arrow's diagonal
-    block, i, j, columns, values = (np.repeat(part, copies) for part in (block, i, j, columns, values))
+    block, i, j, columns = (np.repeat(part, copies) for part in (block, i, j, columns))
+    values = np.repeat(values, copies)
     step = within_runs(copies) + 1
 
     header = (

@@ -136,7 +136,8 @@ def _describe_blocks(layout: TreeLayout, cone: Cone, whole: Flags) -> tuple[list
         trees[k] = Symbolic(
             len(order), int(high - low), int(layout.cone.orders[low:high].max()), cvxopt.matrix(order),
             cvxopt.matrix(inverse_permutation(order)), [clique - starts[k] for clique in tree.cliques[low:high]],
-            tree._separator_sizes[low:high].tolist(), np.where(parent < 0, np.arange(high - low), parent - low).tolist(),
+            tree._separator_sizes[low:high].tolist(),
+            np.where(parent < 0, np.arange(high - low), parent - low).tolist(),
         )  # fmt: skip
     return maps, trees
 

@@ -60,7 +60,7 @@ def _slack(vector: Numbers, cone: Cone) -> float:
     return float(np.min([*least, *vector.real[: cone.linear]], initial=np.inf))
 
 
-def _measures(program: ConeProgram, x: Reals | None, y: Reals | None, s: Any, z: Any) -> dict[str, Any]:
+def _measures(program: ConeProgram, x: Any, y: Any, s: Any, z: Any) -> dict[str, Any]:
     """The figures of conelp's dictionary, by its definitions."""
     cone, G, h = program._cone, program.G, program.h.toarray().ravel()
     weights = cone.multiplicities()
@@ -71,7 +71,7 @@ def _measures(program: ConeProgram, x: Reals | None, y: Reals | None, s: Any, z:
         return float(norm(np.sqrt(weights) * vector))
 
     found: dict[str, Any] = {}
-    c_size, b_size, h_size = max(1, norm(program.c)), max(1, norm(program.b)), max(1, size(h))
+    c_size, b_size, h_size = (max(1.0, float(value)) for value in (norm(program.c), norm(program.b), size(h)))
     if x is not None:
         primal = found["primal objective"] = float(program.c @ x)
         found["primal slack"] = _slack(s, cone)

@@ -17,6 +17,7 @@ __all__ = ["Solver"]
 _cvxpy = import_extra("cvxpy", "cvxpy")
 _ConicSolver: Any = import_extra("cvxpy.reductions.solvers.conic_solvers.conic_solver", "cvxpy").ConicSolver
 _STATUSES = {"optimal": _cvxpy.OPTIMAL, "inaccurate": _cvxpy.OPTIMAL_INACCURATE, "time_limit": _cvxpy.USER_LIMIT}
+_TOLERANCE = 1e-7  # closer to what CVXPY's other interior-point solvers give
 _RAYS = {"infeasible": (_cvxpy.INFEASIBLE, _cvxpy.UNBOUNDED), "unbounded": (_cvxpy.UNBOUNDED, _cvxpy.INFEASIBLE)}
 
 
@@ -75,7 +76,7 @@ class Solver(_ConicSolver):
     ) -> dict[str, Any]:
         program = _program(data)
         turned = dualize(program)
-        options = {"progress": bool(verbose), **self._options, **solver_opts}
+        options = {"progress": bool(verbose), "tolerance": _TOLERANCE, **self._options, **solver_opts}
         options.pop("use_quad_obj", None)  # CVXPY's own, which it passes to every solver
         solution = solve(turned.program if turned else program, **options)
         if solution.status in _RAYS:

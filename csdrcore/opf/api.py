@@ -13,7 +13,7 @@ from csdrcore.opf.certificate import lower_bound, proves_infeasible
 from csdrcore.opf.flow_limits import fixed_limits, run_with_limits
 from csdrcore.opf.local import require_ipopt
 from csdrcore.opf.problem import Problem
-from csdrcore.opf.relaxation import Relaxation, build_relaxation
+from csdrcore.opf.relaxation import RATINGS, Relaxation, build_relaxation
 from csdrcore.opf.result import PeriodsResult, Result
 from csdrcore.opf.tables import OperatingPoint
 from csdrcore.solver.settings import split_options
@@ -21,7 +21,6 @@ from csdrcore.solver.workers import serial_blas
 from csdrcore.validation import real_vector
 
 OPF_OPTIONS = ("preset", "objective", "flow_limits", "local")
-DEFAULT_TOLERANCE = 1e-6
 
 
 def relax(
@@ -41,7 +40,7 @@ def relax(
 def _solve(
     problem: Problem, flow_limits: str, local: bool, options: dict[str, Any], started: float
 ) -> tuple[dict[str, Any], list[OperatingPoint]]:
-    conversion, settings = split_options({"tolerance": DEFAULT_TOLERANCE, **options}, OPF_OPTIONS)
+    conversion, settings = split_options(options, OPF_OPTIONS)
     if not isinstance(local, bool | np.bool_):
         raise InputError(f"local must be True or False, not {local!r}")
     if local:
@@ -58,7 +57,7 @@ def _solve(
         "multipliers": run.multipliers,
         "preset": problem.preset,
         "minimized": problem.model.objective,
-        "flow_limits": int(run.limited.sum()),
+        "flow_limits": int(run.limits[RATINGS].sum()),
         "warnings": problem.warnings,
         "case": problem.model.case,
     }, points
@@ -81,7 +80,7 @@ def solve(
         objective: "cost" in $/h, or "losses" in MW.
         flow_limits: "all", "lazy" (the same optimum), "active" (those that bind at a local solution) or "none".
         local: Also run IPOPT from the recovered point, for an upper bound.
-        **options: Those of `csdrcore.solve`. The default tolerance is 1e-6.
+        **options: Those of `csdrcore.solve`.
     """
     started = time.perf_counter()
     found, points = _solve(Problem.of(case, preset, objective), flow_limits, local, options, started)

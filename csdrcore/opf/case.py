@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from csdrcore.arrays import Flags, Indices, Reals
+from csdrcore.arrays import Flags, Indices, Numbers, Reals
 from csdrcore.errors import InputError
 from csdrcore.opf import columns as col
 from csdrcore.validation import real_array
@@ -33,7 +33,7 @@ class RowError(InputError):
         return f"{self.table} row {self.row + 1}: {self.problem}"
 
 
-def refuse(bad: Flags, table: str, problem: str, *values: Reals) -> None:
+def refuse(bad: Flags, table: str, problem: str, *values: Numbers) -> None:
     """Raise for the first bad row. `problem` is formatted with that row's values."""
     if bad.any():
         row = int(np.argmax(bad))

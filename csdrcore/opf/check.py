@@ -95,7 +95,7 @@ def _table_cost(table: Reals | None, amounts: Reals, live: Flags) -> float:
     total = 0.0
     for row, amount, used in zip(() if table is None else table, amounts, live, strict=False):
         if used and row[col.MODEL] == col.POLYNOMIAL:
-            total += np.polyval(row[col.COST : col.COST + int(row[col.NCOST])], amount)
+            total += float(np.polyval(row[col.COST : col.COST + int(row[col.NCOST])], amount))
         elif used:
             x, y = row[col.COST : col.COST + 2 * int(row[col.NCOST])].reshape(-1, 2).T
             total += np.max(y[:-1] + np.diff(y) / np.diff(x) * (amount - x[:-1]))

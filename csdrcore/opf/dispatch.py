@@ -76,7 +76,7 @@ class Dispatch:
             injection=sp.csr_array(
                 (values, (rows, np.concatenate([pg, qg, qf, qt, pf, pf]))), shape=(2 * n, starts[-1])
             ),
-            dc_losses=np.bincount(target, dc[:, col.DC_LOSS0] / base, 2 * n),
+            dc_losses=np.bincount(target, dc[:, col.DC_LOSS0] / base, 2 * n).astype(float),
             side=_generator_constraints(case, int(starts[-1])),
         )
 

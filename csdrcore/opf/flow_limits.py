@@ -1,4 +1,4 @@
-"""Which flow limits a relaxation holds."""
+"""Which branch limits a relaxation holds."""
 
 import time
 from dataclasses import replace
@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from csdrcore.arrays import Flags, Reals
+from csdrcore.arrays import Reals
 from csdrcore.errors import InputError
 from csdrcore.opf.local import flat_state, local_solution
 from csdrcore.opf.model import FLOW_FORMS, Model
-from csdrcore.opf.relaxation import limits_that_can_bind
+from csdrcore.opf.relaxation import RATINGS, Limits, limits_that_can_bind
 from csdrcore.opf.run import Run, run_relaxation
 from csdrcore.opf.state import relaxed_products
 from csdrcore.solver.settings import Settings
@@ -24,18 +24,26 @@ _MOST_ROUNDS = 4
 
 
 def _loading(model: Model, products: Reals) -> Reals:
-    pf, qf, pt, qt = ((model.forms @ products)[model.rows[name]] for name in FLOW_FORMS)
-    return np.maximum(np.hypot(pf, qf), np.hypot(pt, qt)) / model.tiled(model.network.rating)
+    """How much of each limit is used, laid out as Limits are. An angle counts from the middle of its range."""
+    network, forms = model.network, model.forms @ products
+    pf, qf, pt, qt = (forms[model.rows[name]] for name in FLOW_FORMS)
+    flows = np.maximum(np.hypot(pf, qf), np.hypot(pt, qt)) / model.tiled(network.rating)
+    low, high = (model.tiled(np.where(network.convex_angles, end, 0)) for end in (network.angle_min, network.angle_max))
+    real, imaginary = products[model.buses :].reshape(2, -1)
+    off_centre = np.angle((real + 1j * imaginary) * np.exp(-0.5j * (low + high)))
+    return np.array([flows, 2 * np.abs(off_centre) / np.maximum(high - low, 1e-12)])
 
 
-def fixed_limits(model: Model, flow_limits: str, seconds: float | None = None) -> Flags:
+def fixed_limits(model: Model, flow_limits: str, seconds: float | None = None) -> Limits:
     """The limits of a choice that does not depend on solving the relaxation."""
     if choice(flow_limits, "flow_limits", FLOW_LIMITS) == "lazy":
         raise InputError("flow_limits='lazy' chooses its limits while solving; here, use 'all', 'active' or 'none'")
-    limited = limits_that_can_bind(model) & (flow_limits != "none")
-    if flow_limits == "active" and limited.any():
-        limited &= _loading(model, local_solution(model, flat_state(model), seconds).products(model)) > _ACTIVE
-    return limited
+    limits = limits_that_can_bind(model)
+    limits[RATINGS] &= flow_limits != "none"
+    if flow_limits == "active" and limits[RATINGS].any():
+        local = local_solution(model, flat_state(model), seconds)
+        limits[RATINGS] &= _loading(model, local.products(model))[RATINGS] > _ACTIVE
+    return limits
 
 
 def _after(earlier: Run, run: Run) -> Run:
@@ -54,10 +62,10 @@ def _run_lazily(model: Model, conversion: dict[str, Any], settings: Settings, st
     rough = replace(settings, tolerance=max(settings.tolerance, _ROUGH_TOLERANCE))
     run = run_relaxation(model, np.zeros_like(possible), conversion, rough if possible.any() else settings, started)
     for round_number in range(1, _MOST_ROUNDS + 1):
-        if run.outcome.status == "infeasible" or run.z is None or np.array_equal(run.limited, possible):
+        if run.outcome.status == "infeasible" or run.z is None or np.array_equal(run.limits, possible):
             break
         loading = _loading(model, relaxed_products(model, run.z, run.converted._layout))
-        if round_number > 1 and not (possible & ~run.limited & (loading > 1)).any():
+        if round_number > 1 and not (possible & ~run.limits & (loading > 1)).any():
             break
         iterations_left = settings.max_iterations - run.outcome.iterations
         out_of_time = time.perf_counter() - started >= (settings.time_limit or np.inf)
@@ -66,9 +74,9 @@ def _run_lazily(model: Model, conversion: dict[str, Any], settings: Settings, st
             return replace(
                 run, outcome=replace(run.outcome, status="time_limit" if out_of_time else "failed", message=message)
             )
-        limited = possible & (run.limited | (loading > _NEARLY_VIOLATED) | (round_number == _MOST_ROUNDS))
+        limits = possible & (run.limits | (loading > _NEARLY_VIOLATED) | (round_number == _MOST_ROUNDS))
         run = _after(
-            run, run_relaxation(model, limited, conversion, replace(settings, max_iterations=iterations_left), started)
+            run, run_relaxation(model, limits, conversion, replace(settings, max_iterations=iterations_left), started)
         )
     return run
 

@@ -10,6 +10,9 @@ from csdrcore.conversion.builder import Builder
 from csdrcore.conversion.program import ConeProgram
 from csdrcore.opf.model import FLOW_FORMS, Model
 
+Limits = Flags  # which branches' limits a relaxation holds, in the rows RATINGS and ANGLES
+RATINGS, ANGLES = 0, 1
+
 HUGE = 1e4  # per unit; a generator's limit beyond it is treated like an infinite one
 _VOLTAGE_CEILING = 3.0  # per unit; stands in for higher limits where only a typical size is needed
 
@@ -54,17 +57,17 @@ def _finite_ranges(model: Model) -> tuple[Reals, Reals]:
     return lower, np.where(pieces.upper > HUGE, np.minimum(pieces.upper, reach), pieces.upper)
 
 
-def limits_that_can_bind(model: Model) -> Flags:
-    """The branches whose rating is below the most that their admittance and the voltage limits let flow."""
+def limits_that_can_bind(model: Model) -> Limits:
+    """A rating cannot if it is above the most that the admittance and the voltage limits let flow."""
     vmax = model.tiled(model.network.vmax)
     most = 2 * model.tiled(model.network.magnitude) * np.maximum(vmax[model.source], vmax[model.target]) ** 2
-    return model.tiled(model.network.rating) < most
+    return np.array([model.tiled(model.network.rating) < most, model.tiled(model.network.convex_angles)])
 
 
 class _Assembler:
     """Declares the variables, and then adds the groups of equalities one method at a time."""
 
-    def __init__(self, model: Model, limited: Flags) -> None:
+    def __init__(self, model: Model, limits: Limits) -> None:
         self.model, self.builder = model, Builder()
         self.columns = np.full(model.rows["side"].stop, -1)
         network, pieces, builder = model.network, model.pieces, self.builder
@@ -86,7 +89,7 @@ class _Assembler:
         self.above_vmin = builder.nonnegative(np.maximum((v2 - self.v2min)[self.movable], 1e-12))
         self.below_vmax = builder.nonnegative(np.maximum((self.v2max - v2)[self.movable[self.capped]], 1e-12))
 
-        self.angled = np.flatnonzero(model.tiled(network.convex_angles))
+        self.angled = np.flatnonzero(limits[ANGLES])
         half_span = model.tiled(network.angle_max - network.angle_min)[self.angled] / 2
         self.angle_slacks = builder.nonnegative(np.tile(np.maximum(np.sin(half_span), 0.01), 2))
         self.inequalities = np.flatnonzero(~model.side.is_equality)
@@ -98,7 +101,7 @@ class _Assembler:
         self.curved = np.flatnonzero(pieces.quadratic[self.free] > 0)
         self.unit = np.maximum(np.abs(low), np.abs(high))[self.free[self.curved]]
         self.epigraphs = builder.nonnegative(np.ones(len(self.curved)))
-        self.limited = np.flatnonzero(limited)
+        self.limited = np.flatnonzero(limits[RATINGS])
         self.ratings = np.tile(model.tiled(network.rating)[self.limited], 2)
         self.flows = builder.second_order(np.outer(self.ratings, [1.0, 0.0, 0.0]))
         self.parabolas = builder.second_order(np.tile([1.5, -0.5, 0.0], (len(self.curved), 1)))
@@ -169,9 +172,8 @@ def starting_magnitudes(model: Model) -> Reals:
     return (network.vmin + np.minimum(network.vmax, np.maximum(network.vmin + 0.2, 2 - network.vmin))) / 2
 
 
-def build_relaxation(model: Model, limited: Flags) -> Relaxation:
-    """With flow limits on the flagged branches."""
-    parts = _Assembler(model, limited)
+def build_relaxation(model: Model, limits: Limits) -> Relaxation:
+    parts = _Assembler(model, limits)
     parts.power_balance()
     parts.voltage_limits()
     parts.branch_limits()

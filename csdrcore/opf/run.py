@@ -6,17 +6,29 @@ from typing import Any
 
 import numpy as np
 
-from csdrcore.arrays import Flags, Reals
+from csdrcore.arrays import Reals
 from csdrcore.conversion.convert import convert
 from csdrcore.conversion.converted import ConvertedProgram
+from csdrcore.conversion.recovery import stacked_blocks
 from csdrcore.conversion.solution import Outcome
 from csdrcore.opf.certificate import lower_bound, proves_infeasible
 from csdrcore.opf.model import Model
-from csdrcore.opf.relaxation import Relaxation, build_relaxation
+from csdrcore.opf.relaxation import Limits, Relaxation, build_relaxation
 from csdrcore.opf.start import starting_point
 from csdrcore.solver.monitor import Application
 from csdrcore.solver.settings import Settings
 from csdrcore.solver.solve import solve_blocks
+
+
+def _block_shifts(converted: ConvertedProgram, x: Reals) -> Reals:
+    """Per bus, the sum of the diagonal shifts that make each of its blocks of h - Gx semidefinite."""
+    form, layout = converted._form, converted._layout
+    slack = converted._on_cliques(form.h.toarray().ravel() - form.G @ x)
+    shifts = np.zeros(len(layout.cliques))
+    for order in np.unique(layout.cone.orders):
+        blocks = np.flatnonzero(layout.cone.orders == order)
+        shifts[blocks] = np.maximum(-np.linalg.eigvalsh(stacked_blocks(slack, layout.cone, blocks))[:, 0], 0)
+    return np.bincount(layout.cliques.vertices, np.repeat(shifts, layout.cone.orders))
 
 
 class _Certifier(Application):
@@ -25,25 +37,36 @@ class _Certifier(Application):
     sign = -1.0
     checks_rays = True
 
-    def __init__(self, relaxation: Relaxation, tolerance: float) -> None:
-        self._relaxation, self._tolerance, self.offset = relaxation, tolerance, relaxation.offset
+    def __init__(self, relaxation: Relaxation, converted: ConvertedProgram, tolerance: float) -> None:
+        self._relaxation, self._converted, self._tolerance = relaxation, converted, tolerance
+        self.offset = relaxation.offset
         self.bound, self.multipliers = -math.inf, np.zeros(len(relaxation._columns))
         self._last = np.zeros(0)
 
     def objective(self, x: Reals) -> float:
-        c = self._relaxation.program.c
-        return self.offset - float(c @ x[: len(c)])
+        return self.offset - float(self._converted._form.c @ x)
+
+    def _is_tight(self, x: Reals) -> bool:
+        return self.objective(x) - self.bound <= 2 * self._tolerance * max(abs(self.objective(x)), 1.0)
+
+    def _try(self, multipliers: Reals) -> None:
+        if (bound := lower_bound(self._relaxation._model, multipliers)) >= self.bound:
+            self.bound, self.multipliers = bound, multipliers
 
     def offer(self, x: Reals) -> None:
         if np.array_equal(x, self._last):
             return
-        self._last, multipliers = x, self._relaxation._multipliers(x)
-        if (bound := lower_bound(self._relaxation._model, multipliers)) >= self.bound:
-            self.bound, self.multipliers = bound, multipliers
+        self._last = x
+        self._try(self._relaxation._multipliers(x))
+        if not self._is_tight(x):
+            # The certificate shifts a whole island alike. A local defect is cheaper to pay for where it is.
+            repaired = self._relaxation._multipliers(x)
+            repaired[self._relaxation._model.rows["v2"]] += _block_shifts(self._converted, x)
+            self._try(repaired)
 
-    def is_satisfied(self, x: Reals) -> bool:
+    def is_satisfied(self, x: Reals, share: float) -> bool:
         self.offer(x)
-        return self.objective(x) - self.bound <= 2 * self._tolerance * max(abs(self.objective(x)), 1.0)
+        return self._is_tight(x)
 
     def proves_unbounded(self, x: Reals) -> bool:
         multipliers = self._relaxation._multipliers(x)
@@ -58,7 +81,7 @@ class Run:
 
     relaxation: Relaxation
     converted: ConvertedProgram
-    limited: Flags
+    limits: Limits
     outcome: Outcome
     objective: float | None
     z: Reals | None
@@ -66,19 +89,19 @@ class Run:
     multipliers: Reals
 
 
-def run_relaxation(model: Model, limited: Flags, conversion: dict[str, Any], settings: Settings, started: float) -> Run:
-    relaxation = build_relaxation(model, limited)
+def run_relaxation(model: Model, limits: Limits, conversion: dict[str, Any], settings: Settings, started: float) -> Run:
+    relaxation = build_relaxation(model, limits)
     converted = convert(relaxation.program, **conversion)
-    certifier = _Certifier(relaxation, settings.tolerance)
+    certifier = _Certifier(relaxation, converted, settings.tolerance)
     outcome = solve_blocks(converted._form, settings, started, starting_point(relaxation, converted), certifier)
     objective = z = None
     if outcome.status == "unbounded":
         outcome = replace(outcome, status="infeasible", accuracy=None)
     else:
-        certifier.offer(np.zeros(converted.constraints) if outcome.x is None else outcome.x)
+        certifier.offer(np.zeros(len(converted._form.c)) if outcome.x is None else outcome.x)
     if outcome.x is not None and outcome.z is not None:
         objective, z = certifier.objective(outcome.x), converted._on_cliques(outcome.z)
         if outcome.status in ("optimal", "inaccurate") and relaxation._runs_away(z):
             message = "generators without finite limits can trade power at a profit, so the cost has no lower bound"
             outcome = replace(outcome, status="failed", message=message)
-    return Run(relaxation, converted, limited, outcome, objective, z, certifier.bound, certifier.multipliers)
+    return Run(relaxation, converted, limits, outcome, objective, z, certifier.bound, certifier.multipliers)

@@ -1,7 +1,5 @@
 """A starting point that suits power networks: flat voltages, blurred less across stiffer branches."""
 
-import os
-
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
@@ -12,12 +10,10 @@ from csdrcore.opf.model import Model
 from csdrcore.opf.relaxation import Relaxation, starting_magnitudes
 from csdrcore.solver.solve import Start
 
-_BLUR = float(
-    os.environ.get("XC", 3.0)
-)  # a branch's voltage difference has a variance of about this over its admittance
-_MOST_BLUR = float(os.environ.get("XD", 0.1))
+_BLUR = 3.0  # a branch's voltage difference has a variance of about this over its admittance
+_MOST_BLUR = 0.1
 _STIFFEST = 1e9
-_CENTRALITY = float(os.environ.get("XM", 50.0))  # the first mu, in units of the cost per bus
+_CENTRALITY = 50.0  # the first mu, in units of the cost per bus
 
 
 def _covariance(model: Model, first: Indices, second: Indices) -> Reals:

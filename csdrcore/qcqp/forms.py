@@ -41,12 +41,12 @@ class Forms:
             terms.insert(counts[0] + 1, (n, np.array([n]), np.array([n]), np.ones(1), 1.0))
         _, first, second, values, limits = zip(*terms, strict=True)
         form = run_numbers(np.array([len(part) for part in first]))
-        flat = (np.concatenate(parts) for parts in (first, second, values))
-        return cls(n, n + has_linear, form, *flat, np.array(limits[1:]), counts[0] + has_linear)
+        rows, columns, entries = (np.concatenate(parts) for parts in (first, second, values))
+        return cls(n, n + has_linear, form, rows, columns, entries, np.array(limits[1:]), counts[0] + has_linear)
 
     def at(self, v: Numbers) -> Reals:
         terms = (v[self.first].conj() * self.values * v[self.second]).real * (1 + (self.first != self.second))
-        return np.bincount(self.form, terms, len(self.limits) + 1)
+        return np.bincount(self.form, terms, len(self.limits) + 1).astype(float)
 
 
 def _read(term: Any, name: str, n: int | None) -> tuple[int, Indices, Indices, Numbers, float]:

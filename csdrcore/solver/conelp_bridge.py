@@ -25,6 +25,10 @@ from csdrcore.arrays import Reals
 from csdrcore.conversion.block_program import cvxopt_vector
 from csdrcore.solver.kkt import KktSystem
 
+# conelp goes this share of the way to the cone's boundary. Where the step is short, less keeps it better centred.
+_FULL_STEP = 0.99
+_SHORT_STEP = 0.9
+
 
 @dataclass(frozen=True, eq=False)
 class Iterate:
@@ -86,8 +90,8 @@ class _Bridge:
             return shortfall
         # conelp asks for eigenvalues of the final direction, to step with. Keeping the direction is cheaper.
         self._directions.append(_view(x).copy())
-        # conelp goes 99% of the way to the boundary. After a short step, 90% keeps the iterate better centred.
-        return shortfall * 0.99 / (0.9 + 0.09 / max(shortfall, 1))
+        share = _SHORT_STEP + (_FULL_STEP - _SHORT_STEP) / max(shortfall, 1)
+        return shortfall * _FULL_STEP / share
 
     def compute_scaling(self, s: Any, z: Any, point: Any, dims: Any, mnl: int = 0) -> None:
         self._scaling.move_to(_view(s), _view(z))

@@ -38,7 +38,7 @@ class Equilibration:
         columns[columns == 0] = 1
         equalities = _largest(_divided(program.A, None, columns), per_row=True)
         equalities[equalities == 0] = 1
-        return cls(columns, equalities, right or norm(np.append(program.h.data, program.b / equalities)) or 1.0)
+        return cls(columns, equalities, float(right or norm(np.append(program.h.data, program.b / equalities)) or 1))
 
     def apply(self, program: BlockProgram) -> BlockProgram:
         return replace(

@@ -9,8 +9,9 @@ from csdrcore.arrays import Indices, Reals, roots_of, starts_of
 from csdrcore.solver.structure import Structure, factorization_flops
 from csdrcore.solver.workers import Workers
 
-_WORTH_THREADS = 2e6  # nanoseconds
+_WORTH_THREADS = 2e7  # nanoseconds
 _BETWEEN_INTERRUPTS = 2e8  # nanoseconds
+_SHIFT = 1e-15  # about the rounding error of the assembly, which could otherwise leave the matrix indefinite
 
 
 class Factorization(Protocol):
@@ -91,6 +92,7 @@ class Multifrontal:
     def factor(self, panels: Reals, sizes: Reals) -> None:
         if not self._fronts:
             self._allocate(panels)
+        panels[self._structure.diagonal] *= 1 + _SHIFT
         self._workers.map(lambda k: self._factor_nodes(k, self._subtrees[k], sizes), self._threads)
         with self._workers.parallel_blas(self._parallel_top):
             self._factor_nodes(0, self._top, sizes)

@@ -20,8 +20,9 @@ FACTORIZATIONS: dict[str, Callable[[Structure, Workers], Factorization]] = {
     "cholmod": CvxoptCholmod,
     "scikit-sparse": SystemCholmod,
 }
-_MOST_STEPS = 10
-_BYTES_PER_ROW = 8 * 40  # conelp's vectors, ours, the scaling, and the directions of the refinement
+_MOST_STEPS = 25
+_STAGNANT_STEPS = 5  # give up once this many have not halved the error
+_BYTES_PER_ROW = 8 * 55  # conelp's vectors, ours, the scaling, and the directions of the refinement
 _BYTES_PER_NONZERO = 200
 _ADVICE = "try coupling='band' (--coupling band --rho 2), or relaxation='soc', which is smaller still"
 
@@ -111,7 +112,9 @@ class KktSystem:
             residual -= length * image
             errors.append(float(np.linalg.norm(residual)))
             earlier.append((step, step_z, image))
-            if errors[-1] <= tolerance or (len(errors) > 3 and errors[-1] > 0.5 * errors[-3]):
+            if errors[-1] <= tolerance or (
+                len(earlier) > _STAGNANT_STEPS and 2 * errors[-1] > errors[-1 - _STAGNANT_STEPS]
+            ):
                 break
         if not np.isfinite(errors[-1]):
             raise ArithmeticError("the KKT system has no finite solution")

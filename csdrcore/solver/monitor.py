@@ -31,9 +31,12 @@ class Application:
     offset = 0.0
     checks_rays = False
 
-    def is_satisfied(self, x: Reals) -> bool:
-        """Whether to stop at an iterate that meets the tolerance, or to try for a better one."""
-        return True
+    def is_satisfied(self, x: Reals, share: float) -> bool:
+        """Whether to stop at an iterate whose error is this share of the tolerance, or to try for a better one.
+
+        One more digit costs about one iteration, and x is known to only half as many digits as the objective.
+        """
+        return share <= 0.1
 
     def proves_unbounded(self, x: Reals) -> bool:
         """With `checks_rays`, only this can give the status "unbounded"."""
@@ -88,12 +91,13 @@ class Monitor:
         return 0.02 * self._c_norm * max(row.dual_residual, 0.01 * self._settings.tolerance)
 
     def _measure(self, iterate: Iterate) -> Iteration:
-        system, application, unit = self._system, self._application, self._equilibration.right
+        system, application, unit = self._system, self._application, float(self._equilibration.right)
         x, y, s, z = (vector / iterate.tau for vector in (iterate.x, iterate.y, iterate.s, iterate.z))
         cone_side, equality_side, dual_side = system.G @ x + s, system.A @ x, system.Gt @ z + system.At @ y
         primal, dual = float(self._c @ x), -float(self._h @ z + self._b @ y)
         objective = application.sign * unit * primal + application.offset
-        gap = unit * max(abs(primal - dual), float(s @ z))
+        # The last term is how much the residual of x may flatter the objective.
+        gap = unit * max(abs(primal - dual), float(s @ z), abs(float(z @ (cone_side - self._h))))
         row = Iteration(
             iteration=len(self.history),
             objective=objective,
@@ -135,7 +139,7 @@ class Monitor:
         settings, best = self._settings, self.best["point"]
         if row.accuracy <= settings.tolerance and row.accuracy == best.error:
             assert best.x is not None
-            if self._application.is_satisfied(self._equilibration.original_x(best.x)):
+            if self._application.is_satisfied(self._equilibration.original_x(best.x), best.error / settings.tolerance):
                 raise Finished("")
         if self._ray(_RAY_RESIDUAL):
             raise Finished("")

@@ -12,7 +12,7 @@ from csdrcore.validation import choice, integer, positive_number
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    tolerance: float = 1e-7
+    tolerance: float = 1e-6
     max_iterations: int = 200
     time_limit: float | None = None  # seconds
     memory_limit: float | None = None  # GB

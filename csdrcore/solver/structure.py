@@ -105,7 +105,7 @@ def analyse(incidence: sp.csc_array, A: sp.csr_array, require_memory: Callable[[
         shape=(incidence.shape[0], len(weights)),
     )
     require_memory(40 * min(np.square(np.diff(touched.indptr), dtype=float).sum(), float(len(weights)) ** 2))
-    graph = Graph.from_entries(len(weights), *sp.tril(touched.T @ touched, -1).coords, weights)
+    graph = Graph.from_entries(len(weights), *sp.tril(touched.T @ touched, -1).coords, weights=weights)
 
     def y_after_its_x(order: Indices) -> Indices:
         """Then every pivot has a known sign, and none needs to be searched for."""

@@ -13,10 +13,10 @@ from typing import Any, TypeVar
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from csdrcore.arrays import Indices, Reals
+from csdrcore.arrays import Indices, Numbers
 
 T = TypeVar("T")
-_WORTH_A_THREAD = 300_000  # nanoseconds; handing over a task takes a few tens of microseconds
+_WORTH_A_THREAD = 4e6  # nanoseconds; a shorter task ends before the system has moved it to another core
 _MOST_BY_DEFAULT = 8
 
 
@@ -60,7 +60,7 @@ class Workers:
         self.interrupted = threading.Event()
         self._pool = ThreadPoolExecutor(max(self.threads - 1, 1))
 
-    def split(self, nanoseconds: Reals) -> Indices:
+    def split(self, nanoseconds: Numbers) -> Indices:
         """The bounds of consecutive runs of about equal work, one for each thread that is worth using."""
         total = np.cumsum(nanoseconds)
         parts = int(np.clip(nanoseconds.sum() // _WORTH_A_THREAD, 1, self.threads))

@@ -1,0 +1,50 @@
+"""The dimensions and constraint counts of the paper's first two tables."""
+
+from typing import Any
+
+import numpy as np
+
+import csdrcore as csdr
+from benchmarks.job import Record
+from csdrcore.opf import columns as col
+from csdrcore.opf.presets import apply_preset
+
+MERGE = (16, 16)
+# Columns are named by the half-bandwidth. The paper heads them with one more.
+SETTINGS: dict[str, dict[str, Any]] = {
+    "full": {"merge": "none"},
+    "merged": {"merge": MERGE},
+    **{f"band {rho}": {"merge": MERGE, "coupling": "band", "rho": rho} for rho in (0, 1, 2)},
+    "sparse": {"merge": MERGE, "coupling": "sparse"},
+    "arrow 2": {"merge": MERGE, "coupling": "arrow", "rho": 2},
+    "band+sparse 2": {"merge": MERGE, "coupling": "band+sparse", "rho": 2},
+    "soc": {"relaxation": "soc"},
+    "cliques": {"relaxation": "cliques"},
+    "cliques 8": {"relaxation": "cliques", "max_clique": 8},
+}
+
+
+def counts(name: str, order: Any) -> Record:
+    case = apply_preset(csdr.opf.read_case(name), "paper")
+    program = csdr.opf.relax(case, flow_limits="active").program
+    live = case.gen[:, col.GEN_STATUS] > 0
+    fixed = live & (case.gen[:, col.PMIN] == case.gen[:, col.PMAX])
+    quadratic = int((live & ~fixed & (case.gencost[:, col.NCOST] == 3) & (case.gencost[:, col.COST] > 0)).sum())
+    r = len(program.c)
+    converted = {label: csdr.convert(program, ordering=order, **options) for label, options in SETTINGS.items()}
+    extra = {label: one.consistency_constraints for label, one in converted.items()}
+    separators = converted["full"].tree.separators.sizes
+    extra["embedded first"] = int(np.sum(separators * (2 * separators + 1)))
+    dimensions = {
+        "buses": len(case.bus),
+        "fixed": int(fixed.sum()),
+        "linear": int(live.sum() - fixed.sum() - quadratic),
+        "quadratic": quadratic,
+        "branches": int(np.count_nonzero(case.branch[:, col.BR_STATUS])),
+        "active limits": (len(program.dims["q"]) - quadratic) // 2,
+    }
+    ratios = {label: (r + s) / r for label, s in extra.items()}
+    # What the generators cost at PMIN, which the paper's normalized objectives appear to leave out.
+    coefficients = case.gencost[live, col.COST : col.COST + 3]
+    constant = float(np.sum(coefficients * case.gen[live, col.PMIN, None] ** [2, 1, 0]))
+    return {"dimensions": dimensions, "r": r, "ratios": ratios, "constant": constant}

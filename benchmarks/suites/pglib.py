@@ -1,0 +1,52 @@
+"""Every PGLib case up to 3,400 buses, as given and with default options."""
+
+import math
+import re
+import statistics
+from pathlib import Path
+
+from benchmarks.job import Job, Record
+from benchmarks.suites import Suite
+from benchmarks.tables import certified_gap, solves, table
+from csdrcore.opf.catalog import find_case, known_cases
+
+_MOST_BUSES = 3400
+
+
+def _published_costs() -> dict[str, float]:
+    """PGLib's AC costs, raised by half a unit of their fifth digit."""
+    baseline = find_case("pglib_opf_case14_ieee").with_name("BASELINE.md").read_text()
+    rows = ([cell.strip() for cell in line.split("|")] for line in baseline.splitlines() if line.startswith("| pglib"))
+    return {row[1]: float(row[5]) + 0.5e-4 * 10 ** math.floor(math.log10(float(row[5]))) for row in rows}
+
+
+def _jobs(_: Path | None) -> list[Job]:
+    buses = {name: int(found[1]) for name in known_cases() if (found := re.match(r"pglib_opf_case(\d+)", name))}
+    return [
+        Job("solve", name, "default", threads=1) for name in sorted(buses, key=buses.get) if buses[name] <= _MOST_BUSES
+    ]
+
+
+def _render(records: list[Record], _: Path) -> str:
+    costs = _published_costs()
+
+    def is_valid(run: Record) -> bool:
+        return run.get("lower_bound") is not None and run["lower_bound"] <= costs[run["job"]["case"]]
+
+    def is_within(run: Record, limit: float) -> bool:
+        return (gap := certified_gap(run)) is not None and abs(gap) <= limit
+
+    tests = {
+        "finite bound, no higher than the published AC cost": is_valid,
+        "`optimal`": lambda run: run["status"] == "optimal",
+        "bound within 1e-5 of the objective": lambda run: is_within(run, 1e-5),
+        "bound within 1e-3 of the objective": lambda run: is_within(run, 1e-3),
+    }
+    rows = [[label, sum(map(test, records))] for label, test in tests.items()]
+    rows.append(["`exact`", sum(bool(run.get("exact")) for run in records)])
+    rows.append(["median iterations", f"{statistics.median(run.get('iterations', 0) for run in records):g}"])
+    rest = [run for run in records if not all(test(run) for test in tests.values())]
+    return table([f"of {len(records)} cases", ""], rows) + (solves(rest) if rest else "")
+
+
+PGLIB = Suite("reliability over PGLib", _jobs, _render)

@@ -1,0 +1,107 @@
+"""Solve times beside stock conelp and Clarabel, and on the largest networks."""
+
+import statistics
+from pathlib import Path
+
+from benchmarks.job import Job, Record
+from benchmarks.suites import POLISH, Suite
+from benchmarks.tables import by_label, duration, finished, grid, mean_ratio, phases, solves, table
+
+_TOLERANCE = {"tolerance": 1e-6}
+_PAPER = _TOLERANCE | {"preset": "paper", "flow_limits": "none"}
+
+
+def with_error(record: Record, reference: float) -> str:
+    """A time, and beside it the distance of the objective from a reference."""
+    if not finished(record) or record.get("objective") is None:
+        return duration(record)
+    return f"{duration(record)} ({abs(record['objective'] / reference - 1):.0e})"
+
+
+def _stock_jobs(_: Path | None) -> list[Job]:
+    options = _TOLERANCE | {"merge": [16, 16], "ordering": "amd"}
+    return [
+        Job("solve", "case300", "csdrcore", _TOLERANCE, repeats=7),
+        Job("solve", "case300", "csdrcore, (16, 16)", options, repeats=7),
+        *(
+            Job("peer_solve", "case300", solver, options | {"solver": solver}, repeats=repeats)
+            for solver, repeats in (("conelp with kkt_solver", 5), ("stock conelp", 1))
+        ),
+    ]
+
+
+def _stock_table(records: list[Record], _: Path) -> str:
+    stock, bound = records[-1]["seconds"], records[0]["lower_bound"]
+    rows = [
+        [run["job"]["label"], run["iterations"], with_error(run, bound), f"{stock / run['seconds']:.0f}"]
+        for run in records
+    ]
+    return table(["case300", "iterations", "time (error)", "times faster"], rows)
+
+
+def _clarabel_jobs(_: Path | None) -> list[Job]:
+    jobs = []
+    for case in POLISH:
+        jobs.append(Job("solve", case, "csdrcore", _PAPER, repeats=3))
+        jobs.append(Job("peer_solve", case, "Clarabel", _PAPER | {"solver": "clarabel", "merge": "none"}, seconds=300))
+    return jobs
+
+
+def _clarabel_table(records: list[Record], _: Path) -> str:
+    rows, pairs = [], []
+    for name, row in grid(records).items():
+        ours, peer = row["csdrcore"], row["Clarabel"]
+        pairs.append((peer["seconds"], ours["seconds"]))
+        times = (with_error(run, ours["lower_bound"]) for run in (ours, peer))
+        rows.append(
+            [name, ours["status"], ours["iterations"], *times, peer["status"], f"{pairs[-1][0] / pairs[-1][1]:.1f}"]
+        )
+    header = ["case", "status", "iterations", "csdrcore (error)", "Clarabel (error)", "its status", "times faster"]
+    median = statistics.median(row[2] for row in rows)
+    summary = f"Geometric mean: {mean_ratio(pairs):.1f} times faster. Median: {median:g} iterations.\n\n"
+    return table(header, rows) + summary + phases(records)
+
+
+def _clarabel_setting_jobs(_: Path | None) -> list[Job]:
+    settings = {"no merging": {"merge": "none"}, "(0, 2)": {"merge": [0, 2]}, "auto": {}, "its own": {"whole": True}}
+    return [
+        Job("peer_solve", case, label, _PAPER | {"solver": "clarabel"} | options, seconds=60)
+        for case in ("case300", "case1354pegase")
+        for label, options in settings.items()
+    ]
+
+
+def _scale_jobs(_: Path | None) -> list[Job]:
+    return [
+        Job("solve", "case9241pegase", "full", seconds=3600),
+        Job("solve", "case_ACTIVSg10k", "full", seconds=3600),
+        Job("solve", "case_ACTIVSg25k", "band 1", {"coupling": "band", "rho": 1}, seconds=3600),
+    ]
+
+
+def _period_jobs(_: Path | None) -> list[Job]:
+    day = [0.9 + 0.1 * (1 - abs(hour - 14) / 14) for hour in range(24)]
+    return [
+        Job("solve", "case300", "1 period", {"flow_limits": "all"}, repeats=7),
+        Job("solve", "case300", "24 periods", {"flow_limits": "all", "loads": day, "ramp": 0.2}, repeats=1),
+    ]
+
+
+def _period_table(records: list[Record], _: Path) -> str:
+    one, day = (run["seconds"] / run["iterations"] for run in records)
+    return (
+        solves(records) + f"An iteration on 24 periods takes {day / one / 24:.2f} times as long as 24 on one period.\n"
+    )
+
+
+STOCK = Suite("case300 beside stock conelp", _stock_jobs, _stock_table)
+CLARABEL = Suite("the Polish cases beside Clarabel", _clarabel_jobs, _clarabel_table)
+CLARABEL_SETTINGS = Suite(
+    "which conversion suits Clarabel best",
+    _clarabel_setting_jobs,
+    lambda records, _: by_label(
+        grid(records), lambda run: f"{duration(run)} ({run['status']})" if finished(run) else duration(run)
+    ),
+)
+SCALE = Suite("networks of up to 25,000 buses", _scale_jobs, lambda records, _: solves(records) + phases(records))
+PERIODS = Suite("24 periods beside one", _period_jobs, _period_table)

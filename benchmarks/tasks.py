@@ -1,0 +1,182 @@
+"""What runs inside a job's process. A task prepares its input, and returns the call to be timed."""
+
+import json
+import resource
+import statistics
+import sys
+import time
+import tracemalloc
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+import csdrcore as csdr
+from benchmarks import peers
+from benchmarks.job import Job, Record
+from benchmarks.paper_counts import counts
+from csdrcore.chordal.graph import Graph
+from csdrcore.chordal.ordering import approximate_minimum_degree
+from csdrcore.conversion.convert import aggregate_graph
+
+Timed = Callable[[], Record]
+_RESULT_KEYS = (
+    "status", "objective", "accuracy", "iterations", "timings", "constraints", "consistency_constraints", "blocks",
+    "largest_block", "lower_bound", "upper_bound", "exact", "eigenvalue_ratio", "flow_limits", "message",
+)  # fmt: skip
+
+
+def _is_sdpa(case: str) -> bool:
+    return ".dat-s" in case
+
+
+def _program(case: str, options: dict[str, Any]) -> tuple[csdr.ConeProgram, float, float]:
+    """The program, with the scale and offset of its objective. Takes the options that it needs."""
+    if _is_sdpa(case):
+        return csdr.formats.read_sdpa(case), 1.0, 0.0
+    relaxation = csdr.opf.relax(
+        case, preset=options.pop("preset", None), flow_limits=options.pop("flow_limits", "none")
+    )
+    return relaxation.program, -1.0, relaxation.offset
+
+
+def _pattern(case: str) -> sp.csc_array:
+    graph = aggregate_graph(_program(case, {})[0])
+    lower, higher = graph.edges()
+    return sp.csc_array((np.ones(len(lower)), (higher, lower)), shape=(graph.n,) * 2) + sp.eye_array(
+        graph.n, format="csc"
+    )
+
+
+def _silently(call: Callable[[], Any]) -> Timed:
+    def timed() -> Record:
+        call()
+        return {}
+
+    return timed
+
+
+def _with_order(job: Job, options: dict[str, Any]) -> dict[str, Any]:
+    if options.get("ordering") == "suitesparse":
+        return options | {"ordering": peers.suitesparse_order(_pattern(job.case))}
+    return options
+
+
+def solve(job: Job, options: dict[str, Any]) -> Timed:
+    """From the data in memory to the result: modelling, conversion, solve and, for a case, certificate and check."""
+    options = _with_order(job, options) | {"threads": job.threads}
+    data = csdr.formats.read_sdpa(job.case) if _is_sdpa(job.case) else csdr.opf.read_case(job.case)
+    function: Any = (
+        csdr.solve if _is_sdpa(job.case) else csdr.opf.solve_periods if "loads" in options else csdr.opf.solve
+    )
+
+    def timed() -> Record:
+        result = function(data, **options)
+        return {key: getattr(result, key) for key in _RESULT_KEYS if hasattr(result, key)}
+
+    return timed
+
+
+def read(job: Job, options: dict[str, Any]) -> Timed:
+    if options.get("peer"):
+        return _silently(peers.case_frames(job.case))
+    return _silently(lambda: csdr.opf.read_case(job.case))
+
+
+def order(job: Job, options: dict[str, Any]) -> Timed:
+    """From the matrix to the permutation, so our time includes building the graph, as the peer's does."""
+    pattern = _pattern(job.case)
+    if options.get("peer"):
+        return _silently(peers.amd(pattern))
+    return _silently(lambda: approximate_minimum_degree(Graph.from_pattern(pattern, "pattern")))
+
+
+def fill(job: Job, options: dict[str, Any]) -> Timed:
+    """The job's case is a list, with commas."""
+
+    def entries(pattern: sp.csc_array, ordering: Any) -> int:
+        found = csdr.clique_tree(pattern, ordering=ordering)
+        cliques, separators = found.cliques.sizes, found.separators.sizes
+        return int(np.sum(cliques * (cliques + 1) - separators * (separators + 1)) // 2)
+
+    patterns = [_pattern(case) for case in job.case.split(",")]
+    return lambda: {"fill_ratios": [entries(p, "amd") / entries(p, peers.suitesparse_order(p)) for p in patterns]}
+
+
+def tree(job: Job, options: dict[str, Any]) -> Timed:
+    pattern = _pattern(job.case)
+    return _silently(peers.symbolic(pattern) if options.get("peer") else lambda: csdr.clique_tree(pattern))
+
+
+def convert(job: Job, options: dict[str, Any]) -> Timed:
+    peer, export = options.pop("peer", False), options.pop("export", False)
+    program = _program(job.case, options)[0]
+    if peer:
+        return _silently(peers.convert_conelp(program, options["merge"]))
+    if export:
+        return _silently(lambda: csdr.convert(program, **options).to_cvxopt())
+
+    def timed() -> Record:
+        form = csdr.convert(program, **options)._form
+        return {"output_size": form.G.nnz + form.cone.size}
+
+    return timed
+
+
+def conversion_memory(job: Job, options: dict[str, Any]) -> Timed:
+    program = _program(job.case, options)[0]
+
+    def timed() -> Record:
+        tracemalloc.start()
+        csdr.convert(program, **options)
+        return {"allocated": tracemalloc.get_traced_memory()[1]}
+
+    return timed
+
+
+def paper_counts(job: Job, options: dict[str, Any]) -> Timed:
+    return lambda: counts(job.case, peers.suitesparse_order(_pattern(job.case)))
+
+
+def peer_solve(job: Job, options: dict[str, Any]) -> Timed:
+    """Only the peer's own solve is timed, not our modelling and conversion before it."""
+    solver, tolerance, whole = options.pop("solver"), options.pop("tolerance"), options.pop("whole", False)
+    if solver == "csdp":
+        return peers.csdp(job.case)
+    program, scale, offset = _program(job.case, options)
+    converted = csdr.convert(program, **(peers.LEFT_WHOLE if whole else options))
+    if solver == "clarabel":
+        run = peers.clarabel(converted, tolerance, job.threads, decompose=whole, rescale=not _is_sdpa(job.case))
+    else:
+        run = peers.conelp(converted, tolerance, sparse_kkt=solver == "conelp with kkt_solver")
+
+    def timed() -> Record:
+        record = run()
+        return record | {"objective": scale * record["objective"] + offset}
+
+    return timed
+
+
+_TASKS = {
+    task.__name__: task
+    for task in (solve, read, order, fill, tree, convert, conversion_memory, paper_counts, peer_solve)
+}
+
+
+def main(description: str, output: str) -> None:
+    warnings.simplefilter("ignore", csdr.CsdrWarning)
+    job = Job(**json.loads(description))
+    timed, runs = _TASKS[job.task](job, dict(job.options)), []
+    for _ in range(job.repeats):
+        start = time.perf_counter()
+        runs.append({"status": "done", **timed(), "seconds": time.perf_counter() - start})
+    record = runs[-1] | {"seconds": statistics.median(run["seconds"] for run in runs)}
+    record["timings"] = {
+        phase: statistics.median(run["timings"][phase] for run in runs) for phase in record.get("timings", ())
+    }
+    unit = 1 if sys.platform == "darwin" else 1024
+    record["peak_gigabytes"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
+    Path(output).write_text(json.dumps(record))

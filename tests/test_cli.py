@@ -1,0 +1,118 @@
+import json
+import os
+import pty
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import EXAMPLE_TEXT
+
+import csdrcore as csdr
+from csdrcore.cli.main import main
+
+PROGRAM = [sys.executable, "-m", "csdrcore"]
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, code=0):
+        try:
+            ended = main(line.split())
+        except SystemExit as exit:
+            ended = exit.code
+        out, err = capsys.readouterr()
+        assert ended == code, err
+        return json.loads(out, parse_constant=pytest.fail) if "--json" in line else " ".join((out + err).split())
+
+    return run
+
+
+def test_json_has_the_results_attributes(run):
+    printed, result = run("solve example --json --merge none"), csdr.opf.solve("example", merge="none")
+    for key in "constraints consistency_constraints blocks largest_block status iterations objective lower_bound eigenvalue_ratio exact upper_bound gap".split():
+        assert printed[key] == getattr(result, key)
+    assert [row["vm"] for row in printed["buses"]] == result.buses.vm.tolist()
+    assert csdr.opf.certify("example", printed["multipliers"]) == printed["lower_bound"]
+    assert run("inspect example --json --merge none")["blocks"] == printed["blocks"]
+    assert len(run("solve example --periods 1.0,0.9 --ramp 0.2 --json")["periods"]) == 2
+
+
+def test_the_report_names_the_outcome(run):
+    Path("heavy.m").write_text(EXAMPLE_TEXT + "mpc.bus(:, 3) = 10 * mpc.bus(:, 3); mpc.storage = [1 2];")
+    assert "Globally optimal" in run("solve example")
+    assert "Lower bound" in run("solve pglib_opf_case5_pjm")
+    assert "gap 5.22%" in run("solve pglib_opf_case5_pjm --local")
+    assert "the bound is for the changed data" in run("solve example --preset paper")
+    assert "period 2" in run("solve example --periods 1,0.9")
+    heavy = run("solve heavy.m -o solved.m")
+    assert all(part in heavy for part in ("Infeasible", "warning: heavy: the table 'storage'", "was not written"))
+    assert run("solve heavy --json")["lower_bound"] is None
+    assert "may be weak" in run("solve example --max-iterations 1", 1)
+    assert run("solve example --time-limit 1e-6 --json", 1)["status"] == "time_limit"
+
+
+def test_files_are_written_and_read_back(run):
+    objective = run("solve example --json -o solved.m --plot solve.png")["objective"]
+    written = run("convert solved.m -o out.dat-s --json")
+    assert written["scale"] * run("solve out.dat-s --json")["objective"] + written["offset"] == pytest.approx(
+        objective, rel=3e-6
+    )
+    shutil.copy("out.dat-s", "$\\x$.dat-s")
+    assert "Optimal" in run("solve $\\x$.dat-s --plot sdpa.png")
+    assert "constraints" in run("inspect example --plot pattern.png")
+    assert "order up to 2" in run("inspect example --relaxation soc --plot edges.png")
+    assert [path.read_bytes()[:4] for path in Path().glob("*.png")] == [b"\x89PNG"] * 4
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("solve exampel", "did you mean example"), ("solve example --merge 3", "--merge"), ("solve example --rho 2", "rho"),
+        ("solve example --ramp 0.1", "--periods"), ("solve missing.dat-s", "cannot read"), ("solve a.dat-s --local", "--local"),
+        ("solve example -o no/solved.m", "folder"), ("solve example -o solved.txt", ".m"), ("convert example -o x.lp", ".cbf"),
+        ("inspect example --plot x.doc", ".png"), ("solve case4gs", "--objective losses"),
+        ("solve example --memory-limit 1e-6", "--coupling band"),
+    ],
+)  # fmt: skip
+def test_bad_input_exits_with_2_and_a_cause(run, line, message):
+    assert message in run(line, 2)
+
+
+def test_a_missing_extra_is_named(run, monkeypatch):
+    monkeypatch.setitem(sys.modules, "casadi", None)
+    assert ".[local]" in run("solve example --local", 2)
+
+
+def test_a_terminal_shows_progress_and_ctrl_c_stops(tmp_path):
+    ours, theirs = pty.openpty()
+    process = subprocess.Popen([*PROGRAM, "solve", "case2383wp"], stderr=theirs, stdout=subprocess.PIPE, cwd=tmp_path)
+    os.close(theirs)
+    with open(ours, errors="replace") as terminal:
+        assert "objective" in terminal.readline()
+        process.send_signal(signal.SIGINT)
+        assert (process.communicate(timeout=60)[0], process.returncode) == (b"", 130)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="address-space limits are read on Linux only")
+def test_under_a_memory_cap_a_large_solve_is_refused(tmp_path):
+    script = (
+        "import resource, sys, psutil; from csdrcore.cli.main import main; "
+        "cap = psutil.Process().memory_info().vms + 10**9; resource.setrlimit(resource.RLIMIT_AS, (cap, cap)); "
+        "sys.exit(main(['solve', 'case2383wp', '--merge', '5000,0']))"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd=tmp_path, check=False)
+    assert done.returncode == 2
+    assert "GB is available" in done.stderr
+
+
+def test_an_unbuilt_checkout_says_how_to_build(tmp_path):
+    shutil.copytree(Path(csdr.__file__).parent, tmp_path / "csdrcore", ignore=shutil.ignore_patterns("*.so", "*.pyd"))
+    done = subprocess.run(
+        [sys.executable, "-c", "import csdrcore"], capture_output=True, text=True, cwd=tmp_path, check=False
+    )
+    assert "pip install -e ." in done.stderr
