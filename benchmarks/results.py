@@ -30,5 +30,5 @@ def complete(jobs: list[Job], path: Path, executor: Executor) -> list[Record]:
             file.write("\n" + json.dumps(record))
             file.flush()
             outcome = f"{record['status']}, {record.get('seconds') or 0:.3g} s {record.get('message', '')}"
-            print(f"[{count}/{len(missing)}] {job.case}, {job.label}: {outcome}", file=sys.stderr)
+            print(f"[{count}/{len(missing)}] {job.case:.60}, {job.label}: {outcome}", file=sys.stderr)
     return [records[job.key] for job in jobs]

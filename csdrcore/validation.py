@@ -47,38 +47,42 @@ def real_vector(value: Any, name: str, length: int | None = None) -> Reals:
     return vector
 
 
-def coordinates(value: Any, name: str, *, vector: bool = False) -> sp.coo_array:
-    """The stored entries of any matrix, unchecked for NaN. With `vector`, a row is turned into a column."""
+def _as_sparse(value: Any, name: str, vector: bool) -> Any:
+    """A SciPy matrix in one of the formats coo, csr and csc."""
     if isinstance(value, cvxopt.spmatrix):
         pointers, rows, values = (np.asarray(part).ravel() for part in value.CCS)
-        matrix = sp.coo_array((values, (rows, run_numbers(np.diff(pointers)))), shape=value.size)
+        return sp.csc_array((values, rows, pointers), shape=value.size)
+    if not sp.issparse(value):
+        value = dense_array(value, name)
+    if vector and value.ndim < 2:
+        value = value.reshape((math.prod(value.shape), 1))
+    if value.ndim != 2:
+        raise InputError(f"{name} must be a matrix, but has shape {value.shape}")
+    return value if getattr(value, "format", None) in ("coo", "csr", "csc") else sp.coo_array(value)
+
+
+def stored_positions(value: Any, name: str) -> tuple[tuple[int, int], Any, Any]:
+    """Any matrix's shape, and the rows and columns of its stored entries. SciPy trusts these, so they are checked."""
+    matrix = _as_sparse(value, name, False)
+    if matrix.format == "coo":
+        rows, columns = matrix.coords
     else:
-        if not sp.issparse(value):
-            value = dense_array(value, name)
-        if vector and value.ndim < 2:
-            value = value.reshape((math.prod(value.shape), 1))
-        if value.ndim != 2:
-            raise InputError(f"{name} must be a matrix, but has shape {value.shape}")
-        try:
-            _check_pointers(value)
-            matrix = sp.coo_array(value)
-            matrix = sp.coo_array((matrix.data, matrix.coords), shape=matrix.shape)  # checks the indices' range
-        except ValueError as error:
-            raise InputError(f"{name} is not a valid sparse matrix: {error}") from None
-    return matrix.T if vector and matrix.shape[0] == 1 else matrix
-
-
-def _check_pointers(value: Any) -> None:
-    """SciPy trusts these, and writes out of bounds if a caller has damaged them."""
-    pointers = getattr(value, "indptr", None)
-    if pointers is not None and (pointers[0] or pointers[-1] > len(value.indices) or (np.diff(pointers) < 0).any()):
-        raise ValueError("indptr must rise from 0 to the number of entries")
+        sizes, minor = matrix.indptr[1:] - matrix.indptr[:-1], matrix.indices[: matrix.indptr[-1]]
+        if matrix.indptr[0] or matrix.indptr[-1] != len(minor) or sizes.min(initial=0) < 0:
+            raise InputError(f"{name} is damaged: its indptr must rise from 0 to the number of entries")
+        rows, columns = (run_numbers(sizes), minor) if matrix.format == "csr" else (minor, run_numbers(sizes))
+    for indices, extent in zip((rows, columns), matrix.shape, strict=True):
+        if len(indices) != len(rows) or (len(indices) and not 0 <= indices.min() <= indices.max() < extent):
+            raise InputError(f"{name} is damaged: an index lies outside its shape {matrix.shape}")
+    return matrix.shape, rows, columns
 
 
 def sparse_matrix(value: Any, name: str, *, vector: bool = False) -> sp.csc_array:
-    """A sorted copy with duplicates summed and stored zeros kept. NaN is left for `require_finite`."""
-    matrix = coordinates(value, name, vector=vector)
-    columns = sp.csc_array((dense_array(matrix.data, name), matrix.coords), shape=matrix.shape)
+    """A sorted copy with duplicates summed and stored zeros kept. With `vector`, a row becomes a column."""
+    matrix = _as_sparse(value, name, vector)
+    shape, *places = stored_positions(matrix, name)
+    step = -1 if vector and shape[0] == 1 else 1
+    columns = sp.csc_array((dense_array(matrix.data[: len(places[0])], name), places[::step]), shape=shape[::step])
     columns.sum_duplicates()
     return columns
 

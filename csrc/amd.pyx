@@ -24,6 +24,8 @@ cdef struct Node:
     index next_member  # chain of the vertices that are eliminated with this one
     index last_member
 
+NODE = np.dtype([(f"field{k}", np.int64) for k in range(sizeof(Node) // sizeof(index))])
+
 
 @cython.final
 cdef class QuotientGraph:
@@ -35,9 +37,9 @@ cdef class QuotientGraph:
         self.n = weights.shape[0]
         self.half = neighbours.shape[0] + neighbours.shape[0] // 4 + 2 * self.n
         self.hash_mask = (1 << int(self.n).bit_length()) - 1
-        self.nodes = np.empty(self.n, [(f"field{k}", np.int64) for k in range(10)])
+        self.nodes = np.empty(self.n, NODE)
         self.lists = np.empty(2 * self.half, np.int64)
-        self.with_degree = np.full(np.sum(weights) + 1, -1, np.int64)
+        self.with_degree = np.full(np.asarray(weights).sum() + 1, -1, np.int64)
         self.with_hash = np.full(self.hash_mask + 1, -1, np.int64)
         self.order = np.empty(self.n, np.int64)
         self.limit = self.half

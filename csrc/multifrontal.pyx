@@ -24,8 +24,8 @@ cdef double RUINED = 1e-15  # a pivot below this share of its original size is a
 cdef double REPLACEMENT = 1e-6
 
 
-cdef index factor_unblocked(index height, index width, double* a, index stride, const double* sizes) noexcept nogil:
-    cdef index i, j, k, replaced = 0
+cdef void factor_unblocked(index height, index width, double* a, index stride, double* sizes) noexcept nogil:
+    cdef index i, j, k
     cdef double factor
     cdef double* column
     for j in range(width):
@@ -36,11 +36,10 @@ cdef index factor_unblocked(index height, index width, double* a, index stride, 
                 column[i] -= factor * a[i + k * stride]
         if not column[j] > RUINED * sizes[j]:
             column[j] = max(fabs(column[j]), REPLACEMENT * sizes[j])
-            replaced += 1
+            sizes[j] = 0
         factor = 1 / sqrt(column[j])
         for i in range(j, height):
             column[i] *= factor
-    return replaced
 
 
 cdef void add_products(
@@ -55,21 +54,20 @@ cdef void add_products(
               target + width, &stride)
 
 
-cdef index factor_panel(int height, int width, double* a, int stride, const double* sizes) noexcept nogil:
-    """Cholesky of a tall panel, by halves. Returns the number of pivots replaced."""
-    cdef index replaced
+cdef void factor_panel(int height, int width, double* a, int stride, double* sizes) noexcept nogil:
+    """Cholesky of a tall panel, by halves."""
     cdef int half = (width // 2 + 7) // 8 * 8, below = height - width
     cdef double one = 1
     cdef double* right = a + half + <index> half * stride
     if width > NARROW:
-        replaced = factor_panel(height, half, a, stride, sizes)
+        factor_panel(height, half, a, stride, sizes)
         add_products(height - half, width - half, half, -1, a + half, right, stride)
-        return replaced + factor_panel(height - half, width - half, right, stride, sizes + half)
-    if width < 3 or <index> below * width * width < SMALL:
-        return factor_unblocked(height, width, a, stride, sizes)
-    replaced = factor_unblocked(width, width, a, stride, sizes)
-    dtrsm(b"R", b"L", b"T", b"N", &below, &width, &one, a, &stride, a + width, &stride)
-    return replaced
+        factor_panel(height - half, width - half, right, stride, sizes + half)
+    elif width < 3 or <index> below * width * width < SMALL:
+        factor_unblocked(height, width, a, stride, sizes)
+    else:
+        factor_unblocked(width, width, a, stride, sizes)
+        dtrsm(b"R", b"L", b"T", b"N", &below, &width, &one, a, &stride, a + width, &stride)
 
 
 cdef void form_update(
@@ -158,15 +156,15 @@ cdef class Fronts:
                         column[places[i]] += source[i]
         return 0
 
-    cdef index eliminate(self, index node, const double* sizes) except -1 nogil:
+    cdef int eliminate(self, index node, double* sizes) except -1 nogil:
         cdef index height = self.row_starts[node + 1] - self.row_starts[node]
-        cdef index width = self.widths[node], positive = self.positives[node], i, j, replaced = 0
+        cdef index width = self.widths[node], positive = self.positives[node], i, j
         cdef double* panel = &self.values[self.offsets[node]]
         cdef double* negative = panel + positive * height
         cdef double* update
         self.extend_add(node, 0, width, panel, height)
         if positive:
-            replaced += factor_panel(height, positive, panel, height, sizes)
+            factor_panel(height, positive, panel, height, sizes)
         if positive < width:
             if positive:
                 add_products(height - positive, width - positive, positive, -1, panel + positive,
@@ -174,23 +172,21 @@ cdef class Fronts:
             for j in range(positive, width):
                 for i in range(j, height):
                     panel[i + j * height] = -panel[i + j * height]
-            replaced += factor_panel(height - positive, width - positive, negative + positive, height,
-                                     sizes + positive)
+            factor_panel(height - positive, width - positive, negative + positive, height, sizes + positive)
         if height > width:
             update = &self.updates[self.update_offsets[node]]
             form_update(height - width, positive, -1, 0, panel + width, height, update)
             if positive < width:
                 form_update(height - width, width - positive, 1, 1, negative + width, height, update)
             self.extend_add(node, width, height, update, height - width)
-        return replaced
+        return 0
 
-    def factor(self, const index[::1] nodes, const double[::1] sizes):
-        """`sizes` gives each pivot's magnitude before any cancellation. Returns how many were replaced."""
-        cdef index k, replaced = 0
+    def factor(self, const index[::1] nodes, double[::1] sizes):
+        """`sizes` gives each pivot's magnitude before any cancellation. It is set to 0 where one is replaced."""
+        cdef index k
         with nogil:
             for k in range(nodes.shape[0]):
-                replaced += self.eliminate(nodes[k], &sizes[self.rows[self.row_starts[nodes[k]]]])
-        return replaced
+                self.eliminate(nodes[k], &sizes[self.rows[self.row_starts[nodes[k]]]])
 
     def forward(self, const index[::1] nodes, double[::1] x):
         """These supernodes' part of x := D L^-1 x."""

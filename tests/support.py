@@ -96,9 +96,9 @@ def stock_solution(problem, **keywords):
         orders.append(len(matrices[0]))
         at += n * n
     real = np.vstack(parts)
-    c, G, h = (cvxopt.matrix(np.array(part)) for part in (problem["c"], real[:, :-1], real[:, -1]))
+    c, G, h = (cvxopt.matrix(part.T.tolist()) for part in (problem["c"], real[:, :-1], real[:, -1]))
     if len(problem.get("b", ())):
-        keywords |= {"A": cvxopt.matrix(problem["A"]), "b": cvxopt.matrix(problem["b"])}
+        keywords |= {"A": cvxopt.matrix(problem["A"].T.tolist()), "b": cvxopt.matrix(problem["b"].tolist())}
     return cvxopt.solvers.conelp(c, G, h, {**dims, "s": orders}, **keywords)
 
 

@@ -34,7 +34,7 @@ def run(capsys, tmp_path, monkeypatch):
 
 def test_json_has_the_results_attributes(run):
     printed, result = run("solve example --json --merge none"), csdr.opf.solve("example", merge="none")
-    for key in "constraints consistency_constraints blocks largest_block status iterations objective lower_bound eigenvalue_ratio exact upper_bound gap".split():
+    for key in ["constraints", "consistency_constraints", "blocks", "largest_block", "status", "iterations", "objective", "lower_bound", "eigenvalue_ratio", "exact", "upper_bound", "gap"]:
         assert printed[key] == getattr(result, key)
     assert [row["vm"] for row in printed["buses"]] == result.buses.vm.tolist()
     assert csdr.opf.certify("example", printed["multipliers"]) == printed["lower_bound"]

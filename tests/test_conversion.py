@@ -39,7 +39,9 @@ def test_conversion_keeps_the_optimum_and_recover_maps_it_back(problem, merge):
     assert solution.objective == pytest.approx(stock_value(problem), rel=5e-6, abs=5e-6)
     s, z = solution.s.toarray().ravel(), solution.z.toarray().ravel()
     assert problem["G"] @ solution.x + s == pytest.approx(problem["h"], abs=1e-5)
-    assert (problem["G"].conj().T @ z).real + problem["A"].T @ solution.y == pytest.approx(-problem["c"], abs=1e-5)
+    assert (problem["G"].conj().T @ z).real + problem["A"].T @ solution.y == pytest.approx(
+        -problem["c"], abs=1e-7 * np.linalg.norm(problem["c"]) + 1e-6
+    )
     assert solution.dropped_violation == 0
 
 
@@ -132,6 +134,13 @@ def test_unusual_storage_means_the_same(seed, index_type):
     ).to_cvxopt()
     assert all(np.array_equal(cvxopt.matrix(plain[key]), cvxopt.matrix(other[key])) for key in "cGh")
     assert np.array_equal(messy.data, values[shuffled])
+
+
+def test_arrays_with_an_explicit_byte_order_reach_cvxopt():
+    problem = random_problem(0, equalities=1)
+    marked = {key: problem[key].astype(np.dtype(float).newbyteorder("<")) for key in "cGhAb"}
+    solution = through_stock_conelp(csdr.convert(csdr.ConeProgram(**problem | marked)))
+    assert solution.objective == pytest.approx(stock_value(problem), rel=5e-6)
 
 
 def test_only_lower_triangles_are_read():

@@ -105,7 +105,14 @@ def test_both_ways_to_write_max_cut_are_decomposed():
 
 def test_a_matrix_variable_beside_other_variables_and_cones():
     X, t = cp.Variable((12, 12), symmetric=True), cp.Variable(2)
-    constraints = [X >> 0, cp.diag(X) == 1 + t[0], cp.norm(t - X[0, 1:3]) <= 0.5, X[3, 4] >= 0.2, cp.diag(t + 1) >> 0]
+    constraints = [
+        X >> 0,
+        cp.diag(X) == 1 + t[0],
+        cp.norm(t - X[0, 1:3]) <= 0.5,
+        X[3, 4] >= 0.2,
+        t <= 0.6,
+        cp.diag(t + 1) >> 0,
+    ]
     problem = cp.Problem(cp.Minimize(cp.trace(-ring_laplacian(12) @ X) + t[1]), constraints)
     expected, duals = problem.solve(solver=cp.CLARABEL), [np.copy(constraint.dual_value) for constraint in constraints]
     assert problem.solve(solver=Solver(merge="none")) == pytest.approx(expected, rel=2e-6)

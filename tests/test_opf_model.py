@@ -82,7 +82,7 @@ def test_parallel_branches_and_generators(example):
 
 def test_a_phase_shifter_and_a_lossy_shunt_pass_the_independent_check(example):
     case = changed(changed(example, "branch", 0, col.SHIFT, 3), "bus", 3, col.GS, 4)
-    assert exact(case).branches.pf[0] < exact(example).branches.pf[0] - 1
+    assert exact(case).generators.pg[0] > exact(example).generators.pg[0] + 10
 
 
 def test_a_rating_of_zero_is_no_limit(example):

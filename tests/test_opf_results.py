@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import cvxopt
 import cvxopt.amd
-import numpy as np
 import pytest
 
 import csdrcore as csdr

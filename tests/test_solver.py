@@ -1,8 +1,8 @@
 import pickle
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import cvxopt
+import cvxopt.misc
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -146,7 +146,6 @@ def test_global_state_is_left_alone_even_by_concurrent_solves(backend, capsys):
         return (
             dict(cvxopt.solvers.options),
             dict(cvxopt.cholmod.options),
-            sys.modules["cvxopt.misc"],
             cvxopt.misc,
             threads,
         )

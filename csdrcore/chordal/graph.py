@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from csdrcore._kernels import graph as kernel
 from csdrcore.arrays import Indices, run_numbers
 from csdrcore.errors import InputError
-from csdrcore.validation import coordinates
+from csdrcore.validation import stored_positions
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +29,10 @@ class Graph:
     @classmethod
     def from_pattern(cls, pattern: Any, name: str) -> "Graph":
         """Every stored entry of a square matrix is an edge, in whichever triangle it lies."""
-        matrix = coordinates(pattern, name)
-        if matrix.shape[0] != matrix.shape[1]:
-            raise InputError(f"{name} must be square, but has shape {matrix.shape}")
-        return cls.from_entries(matrix.shape[0], *matrix.coords)
+        shape, first, second = stored_positions(pattern, name)
+        if shape[0] != shape[1]:
+            raise InputError(f"{name} must be square, but has shape {shape}")
+        return cls.from_entries(shape[0], first, second)
 
     @property
     def n(self) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from csdrcore._kernels import embedding
-from csdrcore.arrays import Reals, as_bytes, run_numbers
+from csdrcore.arrays import Numbers, Reals, as_bytes, run_numbers
 from csdrcore.conversion.cone import Cone
 from csdrcore.conversion.layout import Separators
 
@@ -45,8 +45,9 @@ class BlockProgram:
         }
 
 
-def cvxopt_vector(values: Reals) -> cvxopt.matrix:
-    return cvxopt.matrix(np.ascontiguousarray(values), (len(values), 1))
+def cvxopt_vector(values: Numbers) -> cvxopt.matrix:
+    # CVXOPT refuses a dtype that spells out its byte order, as those from files do.
+    return cvxopt.matrix(np.ascontiguousarray(values, values.dtype.name).view(values.dtype.name), (len(values), 1))
 
 
 def cvxopt_sparse(matrix: sp.csc_array) -> cvxopt.spmatrix:
@@ -54,7 +55,7 @@ def cvxopt_sparse(matrix: sp.csc_array) -> cvxopt.spmatrix:
         return cvxopt.spmatrix([], [], [], matrix.shape)
     matrix = matrix.sorted_indices()  # CVXOPT inserts entry by entry, in quadratic time unless sorted
     parts = (matrix.data, matrix.indices.astype(np.int64), run_numbers(np.diff(matrix.indptr)))
-    return cvxopt.spmatrix(*map(cvxopt.matrix, parts), matrix.shape)
+    return cvxopt.spmatrix(*map(cvxopt_vector, parts), matrix.shape)
 
 
 def _embed(matrix: sp.csc_array, cone: Cone, real_cone: Cone) -> sp.csc_array:

@@ -7,7 +7,8 @@ import cvxopt
 import numpy as np
 from numpy.linalg import norm
 
-from csdrcore.arrays import Numbers, Reals, starts_of
+from csdrcore.arrays import Numbers, starts_of
+from csdrcore.conversion.block_program import cvxopt_vector
 from csdrcore.conversion.cone import Cone
 from csdrcore.conversion.program import ConeProgram
 from csdrcore.conversion.solution import Solution
@@ -113,7 +114,7 @@ def conelp(
         "z": None if solution.z is None else dense_z(solution),
     }
     result = dict.fromkeys(_KEYS) | _measures(program, **vectors)
-    result |= {name: cvxopt.matrix(vector, (len(vector), 1)) for name, vector in vectors.items() if vector is not None}
+    result |= {name: cvxopt_vector(vector) for name, vector in vectors.items() if vector is not None}
     if solution.status == "optimal":
         result |= dict.fromkeys(_KEYS[-2:])
     return result | {"status": _STATUSES.get(solution.status, "unknown"), "iterations": solution.iterations}

@@ -47,7 +47,6 @@ class Solver(_ConicSolver):
     """
 
     SUPPORTED_CONSTRAINTS = [*_ConicSolver.SUPPORTED_CONSTRAINTS, _cvxpy.constraints.SOC, _cvxpy.constraints.PSD]
-    REQUIRES_CONSTR = True
 
     def __init__(self, **options: Any) -> None:
         super().__init__()

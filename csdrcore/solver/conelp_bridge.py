@@ -19,7 +19,7 @@ from typing import Any
 
 import cvxopt
 import numpy as np
-from cvxopt import coneprog
+from cvxopt import base, blas, coneprog
 
 from csdrcore.arrays import Reals
 from csdrcore.conversion.block_program import cvxopt_vector
@@ -54,13 +54,27 @@ def _operator(matrix: Any, transpose: Any, system: KktSystem) -> Callable[..., N
     return apply
 
 
+def _blas_for(first_block: int) -> SimpleNamespace:
+    """`cvxopt.blas`, without the calls of scal that start inside the blocks.
+
+    conelp clears a vector from each block to its very end, which takes quadratic time and which the first
+    block's call has done already. Its other such calls scale eigenvectors that `update_scaling` does not use.
+    """
+
+    def scal(alpha: float, x: Any, n: int = -1, offset: int = 0) -> None:
+        if offset <= first_block:
+            blas.scal(alpha, x, n=n, offset=offset)
+
+    return SimpleNamespace(**{**vars(blas), "scal": scal})
+
+
 class _Bridge:
     """Has the functions of `cvxopt.misc` that conelp calls, and its KKT solver."""
 
     def __init__(self, system: KktSystem, observe: Callable[[Iterate], float]) -> None:
         self._system, self._scaling, self._observe = system, system.scaling, observe
         self._directions: list[Reals] = []
-        self._tolerance = 0.0
+        self._tolerance = 1e-10  # for the solves that find conelp's own starting point
         self._tau = 1.0
         self._guess: Reals | None = None
 
@@ -146,7 +160,8 @@ def run_conelp(
     `start` is an interior pair (s, z), or None for conelp's own.
     """
     bridge = _Bridge(system, observe)
-    package = SimpleNamespace(**{**vars(cvxopt), "misc": bridge})
+    lean_blas = _blas_for(int(system.scaling.cone.offsets[0]))
+    package = SimpleNamespace(base=base, blas=lean_blas, matrix=cvxopt.matrix, spmatrix=cvxopt.spmatrix, misc=bridge)
 
     def importer(name: str, *arguments: Any) -> Any:
         return package if name == "cvxopt" else builtins.__import__(name, *arguments)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
-from csdrcore.arrays import Reals
+from csdrcore.arrays import Indices, Reals
 from csdrcore.conversion.block_program import BlockProgram
 from csdrcore.solver.assembly import Assembly, Terms
 from csdrcore.solver.cholmod import CvxoptCholmod, SystemCholmod
@@ -20,7 +20,10 @@ FACTORIZATIONS: dict[str, Callable[[Structure, Workers], Factorization]] = {
     "cholmod": CvxoptCholmod,
     "scikit-sparse": SystemCholmod,
 }
+# Large enough that rounding does not push x along the null space, and small enough that a ray there shows.
+_DEPENDENT_SHIFT = 1e-7
 _MOST_STEPS = 25
+_LONGEST_STEP = 1e5  # a longer one has nearly no image, and would only chase rounding along a null space
 _STAGNANT_STEPS = 5  # give up once this many have not halved the error
 _BYTES_PER_ROW = 8 * 55  # conelp's vectors, ours, the scaling, and the directions of the refinement
 _BYTES_PER_NONZERO = 200
@@ -31,7 +34,8 @@ class KktSystem:
     """Solves [[0, A', G'], [A, 0, 0], [G, 0, -W'W]] (x, y, z) = (bx, by, bz), in the storage of `Scaling`."""
 
     def __init__(self, program: BlockProgram, factorization: str, workers: Workers, memory_limit: float | None) -> None:
-        self.stopwatch = Stopwatch()
+        self.stopwatch, self._workers = Stopwatch(), workers
+        self._dependent: Indices | None = None
         fixed = _BYTES_PER_ROW * float(program.cone.size) + _BYTES_PER_NONZERO * (program.G.nnz + program.A.nnz)
 
         def require(extra: float, exact: bool = False) -> None:
@@ -52,10 +56,36 @@ class KktSystem:
             self.Gt, self.At = self.G.T, self.A.T
 
     def factor(self) -> None:
+        panels, structure = self._assembly.values, self._structure
+        if self._dependent is None:
+            with self.stopwatch("analysis"):
+                self._dependent = self._find_dependent()
+            if isinstance(self._factorization, Multifrontal) and not len(self._dependent):
+                return  # the search left the factor behind
         with self.stopwatch("assembly"):
             sizes = self._assembly.assemble()
+            signs = np.where(structure.order[self._dependent] < self.G.shape[1], 1, -1)
+            panels[structure.diagonal[self._dependent]] += _DEPENDENT_SHIFT * signs * sizes[self._dependent]
         with self.stopwatch("factorization"):
-            self._factorization.factor(self._assembly.values, sizes)
+            self._factorization.factor(panels, sizes)
+
+    def _find_dependent(self) -> Indices:
+        """The pivots that vanish in the first iteration, while the scaling is still well conditioned."""
+        own = self._factorization
+        probe = own if isinstance(own, Multifrontal) else Multifrontal(self._structure, self._workers)
+        # Overstated sizes make the kernel replace, and mark, pivots below 1e-12 of their true size.
+        sizes = 1e3 * self._assembly.assemble()
+        probe.factor(self._assembly.values, sizes)
+        return np.flatnonzero(sizes == 0)
+
+    def null_part(self, rhs: Reals) -> Reals | None:
+        """With dependent constraints, an (x, y) that the system maps to zero, along the part of rhs it cannot meet."""
+        if self._dependent is None or not len(self._dependent):
+            return None
+        vector = self._precondition(rhs)
+        for _ in range(3):
+            vector -= self._precondition(self._image(vector, self._scaled_z(vector[: self.G.shape[1]])))
+        return vector
 
     def _precondition(self, residual: Reals) -> Reals:
         n, bases = self.G.shape[1], self._assembly.bases.kernel
@@ -94,6 +124,7 @@ class KktSystem:
         residual = rhs - self._image(solution, scaled_z)
         earlier: list[tuple[Reals, Reals, Reals]] = []
         errors = [float(np.linalg.norm(residual))]
+        tolerance = max(tolerance, 1e-14 * float(np.linalg.norm(rhs)), 1e-16 * errors[0])
         while errors[-1] > 0 and len(earlier) < _MOST_STEPS:
             step = self._precondition(residual)
             step_z = self._scaled_z(step[:n])
@@ -105,7 +136,7 @@ class KktSystem:
                 image -= overlap * old_image
             # The first step is taken whole: with dependent columns it may carry a ray that has no image.
             length = (residual @ image) / (image @ image) if earlier else 1.0
-            if not np.isfinite(length):
+            if not abs(length) < _LONGEST_STEP:
                 break
             solution += length * step
             scaled_z += length * step_z

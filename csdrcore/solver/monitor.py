@@ -82,6 +82,8 @@ class Monitor:
 
     def __call__(self, iterate: Iterate) -> float:
         """Return the error that the next KKT solves may leave in the residuals."""
+        if len(self.history) == 1:  # the first factor exists
+            self._look_for_contradictions()
         with self._system.stopwatch("checks"):
             row = self._measure(iterate)
             self.history.append(row)
@@ -110,15 +112,33 @@ class Monitor:
         if not np.isfinite([row.gap, row.primal_residual, row.dual_residual]).all():
             raise Finished("the iterate overflowed")
         self._offer("point", Candidate(row.accuracy, x, y, s, z))
+        self._offer_rays(x, y, s, z, (cone_side, equality_side, dual_side))
+        return row
+
+    def _offer_rays(self, x: Reals, y: Reals, s: Reals, z: Reals, sides: tuple[Reals, Reals, Reals]) -> None:
+        cone_side, equality_side, dual_side = sides
+        primal, dual = float(self._c @ x), -float(self._h @ z + self._b @ y)
         if dual > 0:
             self._offer("infeasible", Candidate(float(norm(dual_side)) * self._h_norm / dual, y=y / dual, z=z / dual))
         if primal < 0:
             error = math.hypot(norm(cone_side), norm(equality_side)) * self._c_norm / -primal
             self._offer("unbounded", Candidate(error, x=x / -primal, s=s / -primal))
-            if application.checks_rays and self._is_ray(x):
+            # Along a ray the two objectives cross and part, so other iterates are not worth the check.
+            if self._application.checks_rays and dual - primal > -1e-3 * primal and self._is_ray(x):
                 self.best["unbounded"] = Candidate(error, x=x / -primal, s=s / -primal)
                 self._proved_unbounded = True
-        return row
+
+    def _look_for_contradictions(self) -> None:
+        """Dependent constraints that disagree give a ray at once, which the iteration would not find."""
+        system, zero = self._system, np.zeros(len(self._h))
+        if (vector := system.null_part(np.concatenate([-self._c, self._b]))) is None:
+            return
+        # Point each part downhill, and drop it if the disagreement is only rounding.
+        x, y = (
+            -np.sign(cost @ part) * part * (abs(cost @ part) > 1e-8 * norm(cost) * norm(part))
+            for cost, part in zip((self._c, self._b), np.split(vector, [len(self._c)]), strict=True)
+        )
+        self._offer_rays(x, y, zero, zero, (system.G @ x, system.A @ x, system.At @ y))
 
     def _is_ray(self, x: Reals) -> bool:
         return self._application.proves_unbounded(self._equilibration.original_x(x))
