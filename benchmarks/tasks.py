@@ -15,9 +15,8 @@ import numpy as np
 import scipy.sparse as sp
 
 import csdrcore as csdr
-from benchmarks import peers
+from benchmarks import paper_case, peers
 from benchmarks.job import Job, Record
-from benchmarks.paper_counts import counts
 from csdrcore.chordal.graph import Graph
 from csdrcore.chordal.ordering import approximate_minimum_degree
 from csdrcore.conversion.convert import aggregate_graph
@@ -59,15 +58,9 @@ def _silently(call: Callable[[], Any]) -> Timed:
     return timed
 
 
-def _with_order(job: Job, options: dict[str, Any]) -> dict[str, Any]:
-    if options.get("ordering") == "suitesparse":
-        return options | {"ordering": peers.suitesparse_order(_pattern(job.case))}
-    return options
-
-
 def solve(job: Job, options: dict[str, Any]) -> Timed:
     """From the data in memory to the result: modelling, conversion, solve and, for a case, certificate and check."""
-    options = _with_order(job, options) | {"threads": job.threads}
+    options = options | {"threads": job.threads}
     data = csdr.formats.read_sdpa(job.case) if _is_sdpa(job.case) else csdr.opf.read_case(job.case)
     function: Any = (
         csdr.solve if _is_sdpa(job.case) else csdr.opf.solve_periods if "loads" in options else csdr.opf.solve
@@ -137,8 +130,8 @@ def conversion_memory(job: Job, options: dict[str, Any]) -> Timed:
     return timed
 
 
-def paper_counts(job: Job, options: dict[str, Any]) -> Timed:
-    return lambda: counts(job.case, peers.suitesparse_order(_pattern(job.case)))
+def paper(job: Job, options: dict[str, Any]) -> Timed:
+    return lambda: paper_case.measure(job.case, peers.suitesparse_order(_pattern(job.case)), job.threads)
 
 
 def peer_solve(job: Job, options: dict[str, Any]) -> Timed:
@@ -161,8 +154,7 @@ def peer_solve(job: Job, options: dict[str, Any]) -> Timed:
 
 
 _TASKS = {
-    task.__name__: task
-    for task in (solve, read, order, fill, tree, convert, conversion_memory, paper_counts, peer_solve)
+    task.__name__: task for task in (solve, read, order, fill, tree, convert, conversion_memory, paper, peer_solve)
 }
 
 

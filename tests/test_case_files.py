@@ -50,7 +50,8 @@ SPELLINGS = {
     "another name": TEXT.replace("mpc", "net").replace("= example", "= 8-bus()") + "end\n",
     "script": TEXT.split("\n", 1)[1],
     "dead branch": TEXT
-    + "fixed = 0;\nif fixed\n for k = 1:3, system('rm x'); end\n mpc.bus(end, 3) = 0;\nelseif ~fixed, a = 1;\nelse b = c; end",
+    + "fixed = 0;\nif fixed\n for k = 1:3, system('rm x'); end\n"
+    + "mpc.bus(end, 3) = 0;\nelseif ~fixed, a = 1;\nelse b = c; end",
     "return": TEXT + "return;\nmpc.baseMVA = 1;",
     "copied struct": TEXT + "other = mpc; other.bus(1, 3) = 99; other.baseMVA = 1;",
     "crlf": TEXT.replace("\n", "\r\n"),

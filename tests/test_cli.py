@@ -34,7 +34,20 @@ def run(capsys, tmp_path, monkeypatch):
 
 def test_json_has_the_results_attributes(run):
     printed, result = run("solve example --json --merge none"), csdr.opf.solve("example", merge="none")
-    for key in ["constraints", "consistency_constraints", "blocks", "largest_block", "status", "iterations", "objective", "lower_bound", "eigenvalue_ratio", "exact", "upper_bound", "gap"]:
+    for key in [
+        "constraints",
+        "consistency_constraints",
+        "blocks",
+        "largest_block",
+        "status",
+        "iterations",
+        "objective",
+        "lower_bound",
+        "eigenvalue_ratio",
+        "exact",
+        "upper_bound",
+        "gap",
+    ]:
         assert printed[key] == getattr(result, key)
     assert [row["vm"] for row in printed["buses"]] == result.buses.vm.tolist()
     assert csdr.opf.certify("example", printed["multipliers"]) == printed["lower_bound"]
@@ -72,13 +85,20 @@ def test_files_are_written_and_read_back(run):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("solve exampel", "did you mean example"), ("solve example --merge 3", "--merge"), ("solve example --rho 2", "rho"),
-        ("solve example --ramp 0.1", "--periods"), ("solve missing.dat-s", "cannot read"), ("solve a.dat-s --local", "--local"),
-        ("solve example -o no/solved.m", "folder"), ("solve example -o solved.txt", ".m"), ("convert example -o x.lp", ".cbf"),
-        ("inspect example --plot x.doc", ".png"), ("solve case4gs", "--objective losses"),
+        ("solve exampel", "did you mean example"),
+        ("solve example --merge 3", "--merge"),
+        ("solve example --rho 2", "rho"),
+        ("solve example --ramp 0.1", "--periods"),
+        ("solve missing.dat-s", "cannot read"),
+        ("solve a.dat-s --local", "--local"),
+        ("solve example -o no/solved.m", "folder"),
+        ("solve example -o solved.txt", ".m"),
+        ("convert example -o x.lp", ".cbf"),
+        ("inspect example --plot x.doc", ".png"),
+        ("solve case4gs", "--objective losses"),
         ("solve example --memory-limit 1e-6", "--coupling band"),
     ],
-)  # fmt: skip
+)
 def test_bad_input_exits_with_2_and_a_cause(run, line, message):
     assert message in run(line, 2)
 

@@ -205,7 +205,8 @@ def test_a_bad_program_names_the_argument(change, message):
     [
         ({"coupling": "band", "rho": -1}, "rho"), ({"rho": 2}, "rho"), ({"coupling": "loose"}, "coupling"),
         ({"relaxation": "lp"}, "relaxation"), ({"max_clique": 3}, "max_clique"),
-        ({"relaxation": "cliques", "max_clique": 1}, "max_clique"), ({"relaxation": "soc", "coupling": "band"}, "coupling"),
+        ({"relaxation": "cliques", "max_clique": 1}, "max_clique"),
+        ({"relaxation": "soc", "coupling": "band"}, "coupling"),
     ],
 )  # fmt: skip
 def test_a_bad_option_is_named(options, message):

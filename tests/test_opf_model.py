@@ -100,6 +100,23 @@ def test_infinite_limits(example, limit):
     assert bound(widened(limit)) == exact(widened(2000)).objective
 
 
+def test_ranges_of_almost_no_width(example):
+    def fixed(slack):
+        case = changed(example, "bus", [0, 2, 4], slice(col.VMAX, col.VMIN + 1), [1.04 + slack, 1.04 - slack])
+        return changed(case, "gen", 3, [col.PMAX, col.PMIN], [20 + slack, 20 - slack])
+
+    assert bound(fixed(1e-10)) == exact(fixed(0)).objective
+
+
+@pytest.mark.parametrize("reactance", [1e-6, 1e-8])
+def test_a_switch_of_almost_no_impedance_joins_two_buses(example, reactance):
+    other_half = [9, *example.bus[3, 1:]]
+    split = replace(example, bus=np.vstack([example.bus, other_half]), branch=example.branch[[*range(10), 3]])
+    split.bus[3, [col.PD, col.QD]], split.branch[3, col.F_BUS] = 0, 9
+    split.branch[-1, : col.RATE_B] = 4, 9, 0, reactance, 0, 0
+    assert bound(split) == exact(example).objective
+
+
 def test_an_infinite_voltage_limit(example):
     assert bound(changed(example, "bus", 1, col.VMAX, np.inf)) == exact(example).objective
 

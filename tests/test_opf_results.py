@@ -16,10 +16,15 @@ from csdrcore.opf.tables import OperatingPoint
 @pytest.mark.parametrize(
     ("name", "optimum"),
     [
-        ("case9", 5296.686), ("case30", 576.892), ("case118", 129654.628), ("case300", 719711.66),
-        ("pglib_opf_case3_lmbd", 5789.914), ("pglib_opf_case89_pegase", 106968.66), ("pglib_opf_case300_ieee", 564545.017),
+        ("case9", 5296.686),
+        ("case30", 576.892),
+        ("case118", 129654.628),
+        ("case300", 719711.66),
+        ("pglib_opf_case3_lmbd", 5789.914),
+        ("pglib_opf_case89_pegase", 106968.66),
+        ("pglib_opf_case300_ieee", 564545.017),
     ],
-)  # fmt: skip
+)
 def test_known_optima_of_the_relaxation(name, optimum):
     result = csdr.opf.solve(name)
     assert result.status == "optimal"
@@ -59,6 +64,7 @@ def test_the_papers_constraint_counts(name, r, counts):
         ("case57", 41737.78606),
         ("case30Q", 623.0062095),
         ("case33bw", 78.35354253),
+        ("case141", 251.5464117),
         ("case_RTS_GMLC", 231530.8575),
     ],
 )

@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from benchmarks.job import Job, Record
-from benchmarks.paper_counts import SETTINGS
+from benchmarks.paper_case import SETTINGS
 from benchmarks.suites import POLISH, Suite
-from benchmarks.tables import grid, number, table
+from benchmarks.tables import number, table
 
 _CASES = ["case118", "case300", *POLISH]
 # A row for each case, in the columns of our tables.
@@ -27,19 +27,13 @@ _SECONDS = """7.3 2.2 1.2 1.5 2.1 1.2; 19 5.0 3.8 4.2 4.0 3.7; 650 225 78 103 13
 
 
 def _jobs(_: Path | None) -> list[Job]:
-    shared = {"preset": "paper", "flow_limits": "active", "ordering": "suitesparse"}
-    jobs = [Job("paper_counts", case, "counts", threads=1) for case in _CASES]
-    return jobs + [
-        Job("solve", case, k, shared | options, threads=1) for case in _CASES for k, options in SETTINGS.items()
-    ]
+    return [Job("paper", case, "paper", threads=1) for case in _CASES]
 
 
 def _render(records: list[Record], _: Path) -> str:
-    cases, labels = grid(records), list(SETTINGS)
+    cases, labels = {record["job"]["case"]: record for record in records}, list(SETTINGS)
 
-    def section(
-        title: str, header: Sequence[str], printed: str, cells: Callable[[dict[str, Record]], list[str]]
-    ) -> str:
+    def section(title: str, header: Sequence[str], printed: str, cells: Callable[[Record], list[str]]) -> str:
         rows = []
         for (name, row), theirs in zip(cases.items(), map(str.split, printed.split(";")), strict=True):
             rows.append(
@@ -47,15 +41,15 @@ def _render(records: list[Record], _: Path) -> str:
             )
         return f"### {title}\n\n" + table(["case", *header], rows)
 
-    def normalized(row: dict[str, Record]) -> list[str]:
-        constant = row["counts"]["constant"]
+    def normalized(row: Record) -> list[str]:
+        constant = row["constant"]
         return [f"{(row[k]['objective'] - constant) / (row['merged']['objective'] - constant):.3f}" for k in labels[2:]]
 
-    def ratios(row: dict[str, Record]) -> list[str]:
-        return [str(row["counts"]["r"]), *(f"{ratio:.2f}" for ratio in row["counts"]["ratios"].values())]
+    def ratios(row: Record) -> list[str]:
+        return [str(row["r"]), *(f"{ratio:.2f}" for ratio in row["ratios"].values())]
 
     def seconds(run: Record) -> str:
-        return f"{sum(run['timings'].values()):.1f}" + "*" * (run["status"] != "optimal")
+        return f"{run['seconds']:.1f}" + "*" * (run["status"] != "optimal")
 
     first = records[0]
     return "".join(
@@ -64,7 +58,7 @@ def _render(records: list[Record], _: Path) -> str:
                 "Dimensions",
                 first["dimensions"],
                 _DIMENSIONS,
-                lambda row: [*map(str, row["counts"]["dimensions"].values())],
+                lambda row: [*map(str, row["dimensions"].values())],
             ),
             section("Constraints: r, and (r + s) / r", ["r", *first["ratios"]], _CONSTRAINTS, ratios),
             section(
@@ -74,7 +68,7 @@ def _render(records: list[Record], _: Path) -> str:
                 lambda row: [number(row[k]["eigenvalue_ratio"], ".2g") for k in labels],
             ),
             section("Normalized objectives", labels[2:], _OBJECTIVES, normalized),
-            section("Seconds in the solver", labels, _SECONDS, lambda row: [seconds(row[k]) for k in labels]),
+            section("Seconds", labels, _SECONDS, lambda row: [seconds(row[k]) for k in labels]),
         ]
     )
 

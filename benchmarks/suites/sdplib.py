@@ -21,7 +21,7 @@ def _jobs(folder: Path | None) -> list[Job]:
         repeats = 1 if path.stem in _SLOW else 3
         jobs.append(Job("solve", str(path), "default", repeats=3 if path.stem in _WITH_PEERS else repeats))
         for label, options in (("converted", _CONVERTED), ("left whole", LEFT_WHOLE)):
-            jobs.append(Job("solve", str(path), label, options, repeats=repeats, seconds=30, gigabytes=8))
+            jobs.append(Job("solve", str(path), label, options, repeats=repeats, seconds=20, gigabytes=8))
         if path.stem in _WITH_PEERS:
             for label in ("Clarabel", "CSDP"):
                 options = {"solver": label.lower(), "tolerance": 1e-6, "whole": True}

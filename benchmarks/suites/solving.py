@@ -43,7 +43,7 @@ def _clarabel_jobs(_: Path | None) -> list[Job]:
     jobs = []
     for case in POLISH:
         jobs.append(Job("solve", case, "csdrcore", _PAPER, repeats=3))
-        jobs.append(Job("peer_solve", case, "Clarabel", _PAPER | {"solver": "clarabel", "merge": "none"}, seconds=300))
+        jobs.append(Job("peer_solve", case, "Clarabel", _PAPER | {"solver": "clarabel", "merge": "none"}, seconds=100))
     return jobs
 
 
@@ -54,18 +54,26 @@ def _clarabel_table(records: list[Record], _: Path) -> str:
         pairs.append((peer["seconds"], ours["seconds"]))
         times = (with_error(run, ours["lower_bound"]) for run in (ours, peer))
         rows.append(
-            [name, ours["status"], ours["iterations"], *times, peer["status"], f"{pairs[-1][0] / pairs[-1][1]:.1f}"]
+            [
+                name,
+                ours["status"],
+                ours["iterations"],
+                *times,
+                peer["status"],
+                "> " * (not finished(peer)) + f"{pairs[-1][0] / pairs[-1][1]:.1f}",
+            ]
         )
     header = ["case", "status", "iterations", "csdrcore (error)", "Clarabel (error)", "its status", "times faster"]
     median = statistics.median(row[2] for row in rows)
-    summary = f"Geometric mean: {mean_ratio(pairs):.1f} times faster. Median: {median:g} iterations.\n\n"
+    at_least = "" if all(map(finished, records)) else "at least "
+    summary = f"Geometric mean: {at_least}{mean_ratio(pairs):.1f} times faster. Median: {median:g} iterations.\n\n"
     return table(header, rows) + summary + phases(records)
 
 
 def _clarabel_setting_jobs(_: Path | None) -> list[Job]:
     settings = {"no merging": {"merge": "none"}, "(0, 2)": {"merge": [0, 2]}, "auto": {}, "its own": {"whole": True}}
     return [
-        Job("peer_solve", case, label, _PAPER | {"solver": "clarabel"} | options, seconds=60)
+        Job("peer_solve", case, label, _PAPER | {"solver": "clarabel"} | options, seconds=45)
         for case in ("case300", "case1354pegase")
         for label, options in settings.items()
     ]

@@ -45,11 +45,16 @@ class Graph:
         return lower[upward], self.neighbours[upward]
 
 
+def components(n: int, first: Indices, second: Indices) -> Indices:
+    """The number of each vertex's connected component."""
+    links = sp.coo_array((np.ones(len(first)), (first, second)), shape=(n, n))
+    return connected_components(links, directed=False)[1].astype(np.int64)
+
+
 def spanning_forest(n: int, first: Indices, second: Indices, roots: Indices | None = None) -> Indices:
     """Each vertex's parent in a breadth-first forest. `roots` has one vertex of each connected component."""
     if roots is None:
-        links = sp.coo_array((np.ones(len(first)), (first, second)), shape=(n, n))
-        roots = np.unique(connected_components(links, directed=False)[1], return_index=True)[1]
+        roots = np.unique(components(n, first, second), return_index=True)[1]
     ends = (np.concatenate([first, np.full(len(roots), n)]), np.concatenate([second, roots]))
     joined = sp.csr_array((np.ones(len(ends[0])), ends), shape=(n + 1, n + 1))
     parent = breadth_first_order(joined, n, directed=False)[1][:n].astype(np.int64)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from csdrcore.errors import InputError
+from csdrcore.opf.anchors import Anchors
 from csdrcore.opf.assessment import assess
 from csdrcore.opf.certificate import lower_bound, proves_infeasible
 from csdrcore.opf.flow_limits import fixed_limits, run_with_limits
@@ -34,7 +35,7 @@ def relax(
 ) -> Relaxation:
     """The unconverted semidefinite relaxation of a case. `loads` and `ramp` are those of `solve_periods`."""
     model = Problem.of(case, preset, objective, loads, ramp).model
-    return build_relaxation(model, fixed_limits(model, flow_limits))
+    return build_relaxation(model, fixed_limits(model, flow_limits), Anchors.none(model))
 
 
 def _solve(

@@ -12,7 +12,7 @@ from csdrcore.opf.local import local_solution
 from csdrcore.opf.polish import polish
 from csdrcore.opf.problem import Problem
 from csdrcore.opf.run import Run
-from csdrcore.opf.state import State, relaxed_products, state_from_voltages
+from csdrcore.opf.state import State, state_from_voltages
 from csdrcore.opf.tables import OperatingPoint, operating_points
 
 EXACT_GAP = 5e-6
@@ -40,10 +40,10 @@ def assess(
     """The fields of a result that describe its point, and the point's tables for each period."""
     if run.z is None or run.outcome.x is None:
         return {}, []
-    model, layout = problem.model, run.converted._layout
+    model = problem.model
     prices = run.relaxation._multipliers(run.outcome.x)
-    v, ratios = rank_one_estimate(run.z, layout)
-    recovered = state_from_voltages(model, v, run.relaxation._pieces(run.z))
+    u, ratios = rank_one_estimate(run.z, run.converted._layout)
+    recovered = state_from_voltages(model, run.relaxation._anchors.voltages(u), run.relaxation._pieces(run.z))
     states = {"recovered": polish(model, recovered)}
     if local:
         states["local"] = local_solution(model, recovered, seconds_left)
@@ -54,7 +54,7 @@ def assess(
         fields["eigenvalue_ratio"] = float(ratios.min())
     if not np.isfinite(best.cost):
         # Flows from voltages that fail the check would not match the dispatch. The relaxation's own do.
-        best = _judge(problem, "relaxation", recovered, relaxed_products(model, run.z, layout), prices)
+        best = _judge(problem, "relaxation", recovered, run.products(), prices)
     if np.isfinite(best.cost):
         fields["upper_bound"] = best.cost
         fields["exact"] = bool(best.cost - run.bound <= EXACT_GAP * max(abs(best.cost), 1.0))

@@ -12,7 +12,6 @@ from csdrcore.opf.local import flat_state, local_solution
 from csdrcore.opf.model import FLOW_FORMS, Model
 from csdrcore.opf.relaxation import RATINGS, Limits, limits_that_can_bind
 from csdrcore.opf.run import Run, run_relaxation
-from csdrcore.opf.state import relaxed_products
 from csdrcore.solver.settings import Settings
 from csdrcore.validation import choice
 
@@ -46,17 +45,6 @@ def fixed_limits(model: Model, flow_limits: str, seconds: float | None = None) -
     return limits
 
 
-def _after(earlier: Run, run: Run) -> Run:
-    """The later run, with the effort of both and the better bound."""
-    old, new = earlier.outcome, run.outcome
-    timings = {phase: old.timings.get(phase, 0.0) + new.timings.get(phase, 0.0) for phase in old.timings | new.timings}
-    outcome = replace(
-        new, iterations=old.iterations + new.iterations, history=old.history + new.history, timings=timings
-    )
-    better = earlier if earlier.bound > run.bound else run
-    return replace(run, outcome=outcome, bound=better.bound, multipliers=better.multipliers)
-
-
 def _run_lazily(model: Model, conversion: dict[str, Any], settings: Settings, started: float) -> Run:
     possible = limits_that_can_bind(model)
     rough = replace(settings, tolerance=max(settings.tolerance, _ROUGH_TOLERANCE))
@@ -64,7 +52,7 @@ def _run_lazily(model: Model, conversion: dict[str, Any], settings: Settings, st
     for round_number in range(1, _MOST_ROUNDS + 1):
         if run.outcome.status == "infeasible" or run.z is None or np.array_equal(run.limits, possible):
             break
-        loading = _loading(model, relaxed_products(model, run.z, run.converted._layout))
+        loading = _loading(model, run.products())
         if round_number > 1 and not (possible & ~run.limits & (loading > 1)).any():
             break
         iterations_left = settings.max_iterations - run.outcome.iterations
@@ -75,8 +63,8 @@ def _run_lazily(model: Model, conversion: dict[str, Any], settings: Settings, st
                 run, outcome=replace(run.outcome, status="time_limit" if out_of_time else "failed", message=message)
             )
         limits = possible & (run.limits | (loading > _NEARLY_VIOLATED) | (round_number == _MOST_ROUNDS))
-        run = _after(
-            run, run_relaxation(model, limits, conversion, replace(settings, max_iterations=iterations_left), started)
+        run = run.followed_by(
+            run_relaxation(model, limits, conversion, replace(settings, max_iterations=iterations_left), started)
         )
     return run
 

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from csdrcore.arrays import Flags, Indices, Numbers, Reals
+from csdrcore.chordal.graph import components
 from csdrcore.opf import columns as col
 from csdrcore.opf.case import Case, refuse
 
@@ -63,8 +62,7 @@ class Network:
         tap = ratio * np.exp(1j * np.deg2rad(branch[:, col.SHIFT]))
         to_to = series + 0.5j * branch[:, col.BR_B]
 
-        links = sp.coo_array((np.ones(len(source)), (source, target)), shape=(len(bus),) * 2)
-        island = connected_components(links, directed=False)[1].astype(np.int64)
+        island = components(len(bus), source, target)
         by_preference = np.argsort(-bus[:, col.BUS_TYPE], kind="stable")
         references = by_preference[np.unique(island[by_preference], return_index=True)[1]]
         angle_min, angle_max = np.deg2rad(angle_limits(branch))

@@ -13,6 +13,7 @@ _EXTRA_CONSTRAINTS = ("A", "if", "user_constraints")
 _EXTRA_MODELS = (
     "N", "H", "Cw", "reserves", "softlims", "userfcn", "storage", "switch", "ne_branch", "busdc", "convdc", "branchdc",
     "bus3p", "svc", "tcsc", "ssc", "vsc", "bus_dc", "branch_dc", "source_dc",
+    "branch_g", "branch_r_asym", "branch_x_asym", "branch_g_asym", "branch_b_asym",
 )  # fmt: skip
 
 

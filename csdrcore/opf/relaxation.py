@@ -8,12 +8,14 @@ import scipy.sparse as sp
 from csdrcore.arrays import Flags, Indices, Reals
 from csdrcore.conversion.builder import Builder
 from csdrcore.conversion.program import ConeProgram
+from csdrcore.opf.anchors import Anchors
 from csdrcore.opf.model import FLOW_FORMS, Model
 
 Limits = Flags  # which branches' limits a relaxation holds, in the rows RATINGS and ANGLES
 RATINGS, ANGLES = 0, 1
 
 HUGE = 1e4  # per unit; a generator's limit beyond it is treated like an infinite one
+_NO_ROOM = 1e-8  # per unit; a narrower range, as pandapower writes for a fixed value, is held at its lower end
 _VOLTAGE_CEILING = 3.0  # per unit; stands in for higher limits where only a typical size is needed
 
 
@@ -24,6 +26,7 @@ class Relaxation:
     program: ConeProgram
     offset: float
     _model: Model = field(repr=False)
+    _anchors: Anchors = field(repr=False)
     _start: Reals = field(repr=False)
     _columns: Indices = field(repr=False)  # the entry of x for each of the model's multipliers, or -1
     _floor: Reals = field(repr=False)  # the pieces are `_floor` plus, where free, a variable of z
@@ -67,12 +70,12 @@ def limits_that_can_bind(model: Model) -> Limits:
 class _Assembler:
     """Declares the variables, and then adds the groups of equalities one method at a time."""
 
-    def __init__(self, model: Model, limits: Limits) -> None:
-        self.model, self.builder = model, Builder()
+    def __init__(self, model: Model, limits: Limits, anchors: Anchors) -> None:
+        self.model, self.anchors, self.builder = model, anchors, Builder()
         self.columns = np.full(model.rows["side"].stop, -1)
         network, pieces, builder = model.network, model.pieces, self.builder
         self.floor, ceiling = _finite_ranges(model)
-        self.free = np.flatnonzero(ceiling > self.floor)
+        self.free = np.flatnonzero(ceiling > self.floor + _NO_ROOM)
         self.width = (ceiling - self.floor)[self.free]
         # A piece starts in the middle of the part of its range that the total load could call for.
         load = max(np.abs(model.loads).sum(axis=1).max(), 1e-3)
@@ -83,7 +86,7 @@ class _Assembler:
         self.below_ceiling = builder.nonnegative(np.maximum((ceiling - first)[self.free], 1e-9 * self.width))
 
         self.v2min, self.v2max = model.tiled(network.vmin**2), model.tiled(network.vmax**2)
-        self.movable = np.flatnonzero(self.v2max > self.v2min)
+        self.movable = np.flatnonzero(self.v2max > self.v2min + _NO_ROOM)
         self.capped = np.isfinite(self.v2max[self.movable])
         v2 = model.tiled(starting_magnitudes(model) ** 2)
         self.above_vmin = builder.nonnegative(np.maximum((v2 - self.v2min)[self.movable], 1e-12))
@@ -110,7 +113,8 @@ class _Assembler:
         rows = self.builder.equalities(constants)
         self.columns[form_rows] = rows
         coefficients = self.model.forms[form_rows].tocoo()
-        self.builder.add_matrices(rows[coefficients.row], *self.model.matrix_entries(coefficients))
+        for part in self.anchors.matrices(rows[coefficients.row], *self.model.matrix_entries(coefficients)):
+            self.builder.add_matrices(*part)
         return rows
 
     def _on_pieces(self, rows: Indices, matrix: sp.csr_array) -> None:
@@ -172,12 +176,12 @@ def starting_magnitudes(model: Model) -> Reals:
     return (network.vmin + np.minimum(network.vmax, np.maximum(network.vmin + 0.2, 2 - network.vmin))) / 2
 
 
-def build_relaxation(model: Model, limits: Limits) -> Relaxation:
-    parts = _Assembler(model, limits)
+def build_relaxation(model: Model, limits: Limits, anchors: Anchors) -> Relaxation:
+    parts = _Assembler(model, limits, anchors)
     parts.power_balance()
     parts.voltage_limits()
     parts.branch_limits()
     parts.side_constraints()
     offset = parts.costs()
     program = parts.builder.program(len(model.network.bus_rows), model.periods)
-    return Relaxation(program, offset, model, parts.builder.start, parts.columns, parts.floor, parts.free)
+    return Relaxation(program, offset, model, anchors, parts.builder.start, parts.columns, parts.floor, parts.free)

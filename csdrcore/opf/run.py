@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,10 @@ import numpy as np
 from csdrcore.arrays import Reals
 from csdrcore.conversion.convert import convert
 from csdrcore.conversion.converted import ConvertedProgram
-from csdrcore.conversion.recovery import stacked_blocks
+from csdrcore.conversion.recovery import entries_of, stacked_blocks
 from csdrcore.conversion.solution import Outcome
+from csdrcore.errors import MemoryLimitError
+from csdrcore.opf.anchors import Anchors
 from csdrcore.opf.certificate import lower_bound, proves_infeasible
 from csdrcore.opf.model import Model
 from csdrcore.opf.relaxation import Limits, Relaxation, build_relaxation
@@ -88,9 +91,46 @@ class Run:
     bound: float
     multipliers: Reals
 
+    def products(self) -> Reals:
+        """The model's w, read from the blocks."""
+        assert self.z is not None
+        model, read = self.relaxation._model, partial(entries_of, self.z, self.converted._layout)
+        ends = (np.concatenate([np.arange(model.buses), end]) for end in (model.source, model.target))
+        entries = self.relaxation._anchors.entries(read, *ends, of_u=False)
+        return np.concatenate([entries.real, entries.imag[model.buses :]])
+
+    def followed_by(self, later: "Run", *, keep_later: bool = True) -> "Run":
+        """One of the two runs, with the effort of both and the better bound."""
+        old, new, kept = self.outcome, later.outcome, later if keep_later else self
+        timings = {name: old.timings.get(name, 0.0) + new.timings.get(name, 0.0) for name in old.timings | new.timings}
+        outcome = replace(
+            kept.outcome, iterations=old.iterations + new.iterations, history=old.history + new.history, timings=timings
+        )
+        better = self if self.bound > later.bound else later
+        return replace(kept, outcome=outcome, bound=better.bound, multipliers=better.multipliers)
+
 
 def run_relaxation(model: Model, limits: Limits, conversion: dict[str, Any], settings: Settings, started: float) -> Run:
-    relaxation = build_relaxation(model, limits)
+    """If the solve stalls on a network with stiff branches, try again with those anchored."""
+    run = _run(build_relaxation(model, limits, Anchors.none(model)), limits, conversion, settings, started)
+    left = settings.max_iterations - run.outcome.iterations
+    # Only under full coupling is the anchored relaxation the same one.
+    if run.outcome.status not in ("inaccurate", "failed") or left < 1 or not run.converted._layout.is_equivalent:
+        return run
+    if not (anchors := Anchors.for_stiff_branches(model)).any():
+        return run
+    full = {name: value for name, value in conversion.items() if name not in ("coupling", "rho")}
+    try:
+        again = _run(
+            build_relaxation(model, limits, anchors), limits, full, replace(settings, max_iterations=left), started
+        )
+    except MemoryLimitError:
+        return run
+    errors = [math.inf if one.outcome.accuracy is None else one.outcome.accuracy for one in (run, again)]
+    return run.followed_by(again, keep_later=errors[1] < errors[0] or again.outcome.status == "infeasible")
+
+
+def _run(relaxation: Relaxation, limits: Limits, conversion: dict[str, Any], settings: Settings, started: float) -> Run:
     converted = convert(relaxation.program, **conversion)
     certifier = _Certifier(relaxation, converted, settings.tolerance)
     outcome = solve_blocks(converted._form, settings, started, starting_point(relaxation, converted), certifier)

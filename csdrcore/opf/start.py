@@ -1,10 +1,11 @@
 """A starting point that suits power networks: flat voltages, blurred less across stiffer branches."""
 
+from functools import partial
+
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from csdrcore.arrays import Indices, Reals
+from csdrcore.chordal.graph import components
 from csdrcore.conversion.converted import ConvertedProgram
 from csdrcore.opf.model import Model
 from csdrcore.opf.relaxation import Relaxation, starting_magnitudes
@@ -24,10 +25,11 @@ def _covariance(model: Model, first: Indices, second: Indices) -> Reals:
     """
     admittance = np.minimum(model.tiled(model.network.magnitude), _STIFFEST)
     entries, level = np.ones(len(first)), _BLUR / _MOST_BLUR
+    if not len(first):
+        return entries
     while True:
         stiff = admittance > level
-        links = sp.coo_array((admittance[stiff], (model.source[stiff], model.target[stiff])), shape=(model.buses,) * 2)
-        cluster = connected_components(links, directed=False)[1]
+        cluster = components(model.buses, model.source[stiff], model.target[stiff])
         entries += _BLUR / level * (cluster[first] == cluster[second])
         if not stiff.any():
             return entries
@@ -39,7 +41,8 @@ def starting_point(relaxation: Relaxation, converted: ConvertedProgram) -> Start
     first, second, direct, mirrored = layout.lower_entries()
     z = np.zeros(layout.cone.size)
     z[: len(relaxation._start)] = relaxation._start
-    z[np.minimum(direct, mirrored)] = _covariance(model, first, second) * np.median(starting_magnitudes(model)) ** 2
+    covariance = relaxation._anchors.entries(partial(_covariance, model), first, second, of_u=True).real
+    z[np.minimum(direct, mirrored)] = covariance * np.median(starting_magnitudes(model)) ** 2
     amounts = np.abs(relaxation._pieces(z))
     cost = ((np.abs(model.pieces.linear) + model.pieces.quadratic * amounts) * amounts)[relaxation._free].sum()
     mu = _CENTRALITY * (float(cost) or 1.0) / model.buses

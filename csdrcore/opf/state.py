@@ -6,8 +6,6 @@ import numpy as np
 
 from csdrcore.arrays import Indices, Numbers, Reals, sums_to_root
 from csdrcore.chordal.graph import spanning_forest
-from csdrcore.conversion.layout import Layout
-from csdrcore.conversion.recovery import entries_of
 from csdrcore.opf.model import Model
 
 
@@ -35,10 +33,3 @@ def state_from_voltages(model: Model, v: Numbers, pieces: Reals) -> State:
     steps = np.angle(v * v[parent].conj())
     steps[references] = model.tiled(model.network.reference_angles)
     return State(np.abs(v), sums_to_root(parent, steps), np.clip(pieces, model.pieces.lower, model.pieces.upper))
-
-
-def relaxed_products(model: Model, z: Reals, layout: Layout) -> Reals:
-    """The model's w, read from the blocks themselves."""
-    bus = np.arange(model.buses)
-    across = entries_of(z, layout, model.source, model.target)
-    return np.concatenate([entries_of(z, layout, bus, bus).real, across.real, across.imag])

@@ -11,7 +11,6 @@ from csdrcore.solver.workers import Workers
 
 _WORTH_THREADS = 2e7  # nanoseconds
 _BETWEEN_INTERRUPTS = 2e8  # nanoseconds
-_SHIFT = 1e-15  # about the rounding error of the assembly, which could otherwise leave the matrix indefinite
 
 
 class Factorization(Protocol):
@@ -23,7 +22,7 @@ class Factorization(Protocol):
     def factor(self, panels: Reals, sizes: Reals) -> None:
         """Factor the matrix in `panels`, which may be overwritten, or one close to it if it is singular.
 
-        `sizes` gives each pivot's magnitude before cancellation.
+        `sizes` gives each pivot's magnitude before cancellation, and is set to 0 where a pivot is replaced.
         """
 
     def solve(self, rhs: Reals) -> Reals:
@@ -92,7 +91,6 @@ class Multifrontal:
     def factor(self, panels: Reals, sizes: Reals) -> None:
         if not self._fronts:
             self._allocate(panels)
-        panels[self._structure.diagonal] *= 1 + _SHIFT
         self._workers.map(lambda k: self._factor_nodes(k, self._subtrees[k], sizes), self._threads)
         with self._workers.parallel_blas(self._parallel_top):
             self._factor_nodes(0, self._top, sizes)

@@ -22,6 +22,8 @@ FACTORIZATIONS: dict[str, Callable[[Structure, Workers], Factorization]] = {
 }
 # Large enough that rounding does not push x along the null space, and small enough that a ray there shows.
 _DEPENDENT_SHIFT = 1e-7
+# The diagonal is raised by about the assembly's rounding error, and by more once that proves too little.
+_FIRST_SHIFT, _LARGEST_SHIFT = 1e-15, 1e-12
 _MOST_STEPS = 25
 _LONGEST_STEP = 1e5  # a longer one has nearly no image, and would only chase rounding along a null space
 _STAGNANT_STEPS = 5  # give up once this many have not halved the error
@@ -36,6 +38,7 @@ class KktSystem:
     def __init__(self, program: BlockProgram, factorization: str, workers: Workers, memory_limit: float | None) -> None:
         self.stopwatch, self._workers = Stopwatch(), workers
         self._dependent: Indices | None = None
+        self._shift, self._replaced_pivots = _FIRST_SHIFT, False
         fixed = _BYTES_PER_ROW * float(program.cone.size) + _BYTES_PER_NONZERO * (program.G.nnz + program.A.nnz)
 
         def require(extra: float, exact: bool = False) -> None:
@@ -64,10 +67,12 @@ class KktSystem:
                 return  # the search left the factor behind
         with self.stopwatch("assembly"):
             sizes = self._assembly.assemble()
+            panels[structure.diagonal] *= 1 + self._shift
             signs = np.where(structure.order[self._dependent] < self.G.shape[1], 1, -1)
             panels[structure.diagonal[self._dependent]] += _DEPENDENT_SHIFT * signs * sizes[self._dependent]
         with self.stopwatch("factorization"):
             self._factorization.factor(panels, sizes)
+        self._replaced_pivots = not sizes.all()
 
     def _find_dependent(self) -> Indices:
         """The pivots that vanish in the first iteration, while the scaling is still well conditioned."""
@@ -113,11 +118,18 @@ class KktSystem:
         return self.scaling.apply(product, transposed=True, inverted=True)
 
     def solve(self, rhs: Reals, bz: Reals, tolerance: float, guess: Reals | None = None) -> tuple[Reals, Reals]:
-        """Return (x, y) and W z, for rhs = (bx, by).
+        """Return (x, y) and W z, for rhs = (bx, by), with an error of `tolerance` or as little as can be had."""
+        solution, scaled_z, error = self._iterate(rhs, bz, tolerance, guess)
+        while not error <= 30 * tolerance and self._replaced_pivots and self._shift < _LARGEST_SHIFT:
+            self._shift *= 10
+            self.factor()
+            solution, scaled_z, error = self._iterate(rhs, bz, tolerance, guess)
+        if not np.isfinite(error):
+            raise ArithmeticError("the KKT system has no finite solution")
+        return solution, scaled_z
 
-        The factor is only a preconditioner. The generalized conjugate residual method drives the error in the
-        first two block rows down to `tolerance`, or as far as it will go. The last block row holds throughout.
-        """
+    def _iterate(self, rhs: Reals, bz: Reals, tolerance: float, guess: Reals | None) -> tuple[Reals, Reals, float]:
+        """The generalized conjugate residual method on the first two block rows. The last one holds throughout."""
         n = self.G.shape[1]
         solution = np.zeros(len(rhs)) if guess is None else guess.copy()
         scaled_z = self._scaled_z(solution[:n], bz)
@@ -147,6 +159,4 @@ class KktSystem:
                 len(earlier) > _STAGNANT_STEPS and 2 * errors[-1] > errors[-1 - _STAGNANT_STEPS]
             ):
                 break
-        if not np.isfinite(errors[-1]):
-            raise ArithmeticError("the KKT system has no finite solution")
-        return solution, scaled_z
+        return solution, scaled_z, errors[-1]

@@ -1,4 +1,4 @@
-"""The dimensions and constraint counts of the paper's first two tables."""
+"""One case's row of each of the paper's tables."""
 
 from typing import Any
 
@@ -7,7 +7,9 @@ import numpy as np
 import csdrcore as csdr
 from benchmarks.job import Record
 from csdrcore.opf import columns as col
-from csdrcore.opf.presets import apply_preset
+from csdrcore.opf.flow_limits import fixed_limits
+from csdrcore.opf.problem import Problem
+from csdrcore.opf.relaxation import RATINGS
 
 MERGE = (16, 16)
 # Columns are named by the half-bandwidth. The paper heads them with one more.
@@ -24,9 +26,25 @@ SETTINGS: dict[str, dict[str, Any]] = {
 }
 
 
-def counts(name: str, order: Any) -> Record:
-    case = apply_preset(csdr.opf.read_case(name), "paper")
-    program = csdr.opf.relax(case, flow_limits="active").program
+def _with_active_limits(name: str) -> csdr.opf.Case:
+    """What flow_limits="active" would keep, found once for all the settings."""
+    model = Problem.of(name, "paper", "cost").model
+    inactive = model.network.branch_rows[~fixed_limits(model, "active")[RATINGS]]
+    model.case.branch[inactive, col.RATE_A] = 0
+    return model.case
+
+
+def measure(name: str, order: Any, threads: int) -> Record:
+    case = _with_active_limits(name)
+    record = _counts(case, order)
+    for label, options in SETTINGS.items():
+        result = csdr.opf.solve(case, ordering=order, threads=threads, **options)
+        record[label] = {key: getattr(result, key) for key in ("status", "objective", "eigenvalue_ratio", "seconds")}
+    return record
+
+
+def _counts(case: csdr.opf.Case, order: Any) -> Record:
+    program = csdr.opf.relax(case).program
     live = case.gen[:, col.GEN_STATUS] > 0
     fixed = live & (case.gen[:, col.PMIN] == case.gen[:, col.PMAX])
     quadratic = int((live & ~fixed & (case.gencost[:, col.NCOST] == 3) & (case.gencost[:, col.COST] > 0)).sum())
