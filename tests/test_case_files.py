@@ -139,6 +139,9 @@ MISTAKES = {
     "nesting": (TEXT + "a = " + "(" * 10_000, LAST),
     "computes more than": (TEXT + "a = zeros(1e6, 1e6);", LAST),
     "computes more": (TEXT + "mpc.bus(1e7, 1e7) = 1;", LAST),
+    "computes": (TEXT + "s = 'ab';" + "s = [s s];" * 60, LAST),
+    "the file computes": (TEXT + "c = {1};" + "c = {c, c};" * 60, LAST),
+    "deeper": (TEXT + "mpc.inner = mpc;" * 60, LAST),
     "MATPOWER case": ("name,value\nbus,3\n", 1),
 }
 

@@ -157,6 +157,15 @@ def test_a_block_may_have_more_rows_than_32_bits_count():
     assert (converted.blocks, converted.largest_block, converted.consistency_constraints) == (n - 1, 2, n - 2)
 
 
+def test_a_conversion_too_large_for_memory_is_refused(monkeypatch):
+    monkeypatch.setattr("csdrcore.memory.available_bytes", lambda: 3e7)
+    program = csdr.opf.relax("case2383wp").program
+    with pytest.raises(MemoryError, match="merge='auto'"):
+        csdr.convert(program, ordering="natural", merge="none")
+    with pytest.raises(MemoryError, match="h is dense"):
+        csdr.convert(program, merge=(9999, 0)).to_cvxopt()
+
+
 def test_auto_converts_a_thin_pattern_and_leaves_a_tangled_one_nearly_whole():
     thin = csdr.convert(csdr.ConeProgram(**diagonal_problem(ring_laplacian(150).toarray())))
     tangled = csdr.convert(on_graph(random_adjacency(0, 150, 0.1), False))

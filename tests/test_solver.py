@@ -160,6 +160,14 @@ def test_global_state_is_left_alone_even_by_concurrent_solves(backend, capsys):
     assert capsys.readouterr() == ("", "")
 
 
+def test_an_updated_program_is_not_analysed_again(monkeypatch):
+    problem = random_problem(0, equalities=1)
+    converted = csdr.convert(csdr.ConeProgram(**problem), merge="none")
+    first = csdr.solve(converted)
+    monkeypatch.delattr("csdrcore.solver.kkt.analyse")
+    assert csdr.solve(converted.update(c=2 * problem["c"])).objective == pytest.approx(2 * first.objective)
+
+
 def test_threads_do_not_change_the_answer(monkeypatch):
     program = csdr.ConeProgram(**diagonal_problem(ring_laplacian(120).toarray()), A=np.eye(120)[:3], b=np.ones(3))
     alone = csdr.solve(program, merge=(4, 4), threads=1)

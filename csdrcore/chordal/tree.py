@@ -11,6 +11,7 @@ from csdrcore.arrays import Indices, ranges, starts_of
 from csdrcore.chordal.cost import Constraints, choose_supernodes
 from csdrcore.chordal.graph import Graph
 from csdrcore.chordal.supernodes import Supernodes
+from csdrcore.memory import require_memory
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,6 +75,8 @@ class CliqueTree:
 
 
 def list_cliques(graph: Graph, supernodes: Supernodes) -> CliqueTree:
+    members = float(np.sum(supernodes.sizes + supernodes.separators)) / graph.weights.max(initial=1)
+    require_memory(32 * members, None, "try ordering='amd'", exact=False)
     order, starts, positions = symbolic.cliques(
         graph.pointers, graph.neighbours, supernodes.order, supernodes.of_vertex, supernodes.parent
     )

@@ -1,6 +1,6 @@
 """The block-diagonal program in real coordinates, and its real embedding."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import cvxopt
@@ -11,6 +11,7 @@ from csdrcore._kernels import embedding
 from csdrcore.arrays import Numbers, Reals, as_bytes, run_numbers
 from csdrcore.conversion.cone import Cone
 from csdrcore.conversion.layout import Separators
+from csdrcore.memory import require_memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,8 @@ class BlockProgram:
     b: Reals
     cone: Cone
     separators: Separators
+    # The solver keeps its analysis of the pattern here. Programs that `update` makes share it.
+    analyses: dict[bytes, Any] = field(default_factory=dict)
 
     def embedded(self) -> "BlockProgram":
         """The equivalent real program, with lower triangles only."""
@@ -33,6 +36,7 @@ class BlockProgram:
 
     def to_cvxopt(self) -> dict[str, Any]:
         real = self.embedded()
+        require_memory(8.0 * real.cone.size, None, "conelp's h is dense, so try merge='auto'", exact=False)
         h = cvxopt.matrix(0.0, (real.cone.size, 1))
         np.asarray(h)[real.h.indices, 0] = real.h.data
         return {

@@ -122,7 +122,8 @@ class ConvertedProgram:
         if turned.any():
             raise InputError(f"G or h is complex in block {np.argmax(turned)}, which was converted as real")
         program.__dict__["_cone"] = old._cone
-        return self._build(program, self._layout, self._second_order)
+        updated = self._build(program, self._layout, self._second_order)
+        return replace(updated, _form=replace(updated._form, analyses=self._form.analyses))
 
     def recover(self, result: Mapping[str, Any]) -> Solution:
         """Map conelp's result for `to_cvxopt()` back to the original program."""

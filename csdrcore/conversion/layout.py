@@ -16,6 +16,9 @@ from csdrcore.chordal.tree import CliqueTree, VertexSets, places_in_parent
 from csdrcore.conversion.cone import Cone
 from csdrcore.conversion.coupling import Coupling
 from csdrcore.conversion.program import Entries
+from csdrcore.memory import require_memory
+
+_BYTES_PER_CONSTRAINT = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +81,9 @@ class TreeLayout(Layout):
     def __init__(self, original: Cone, graph: Graph, tree: CliqueTree, coupling: Coupling) -> None:
         super().__init__(original, tree.cliques)
         self.graph, self.tree, self.coupling = graph, tree, coupling
+        sizes = tree._separator_sizes
+        kept = float(sizes @ np.minimum(sizes, 2.0 * max(coupling.band, coupling.arrow) + 1))
+        require_memory(_BYTES_PER_CONSTRAINT * kept / 2, None, "try merge='auto' or coupling='band'", exact=False)
         self._places = places_in_parent(tree)
         self._position = inverse_permutation(tree.ordering)
         self.consistency, self._firsts = self._constraints(dropped=False)

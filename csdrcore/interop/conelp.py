@@ -13,7 +13,7 @@ from csdrcore.conversion.cone import Cone
 from csdrcore.conversion.program import ConeProgram
 from csdrcore.conversion.solution import Solution
 from csdrcore.errors import InputError
-from csdrcore.solver.memory import require_memory
+from csdrcore.memory import require_memory
 from csdrcore.solver.solve import solve
 from csdrcore.validation import integer, positive_number
 

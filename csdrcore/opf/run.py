@@ -18,6 +18,7 @@ from csdrcore.opf.certificate import lower_bound, proves_infeasible
 from csdrcore.opf.model import Model
 from csdrcore.opf.relaxation import Limits, Relaxation, build_relaxation
 from csdrcore.opf.start import starting_point
+from csdrcore.solver.kkt import require_room
 from csdrcore.solver.monitor import Application
 from csdrcore.solver.settings import Settings
 from csdrcore.solver.solve import solve_blocks
@@ -31,7 +32,7 @@ def _block_shifts(converted: ConvertedProgram, x: Reals) -> Reals:
     for order in np.unique(layout.cone.orders):
         blocks = np.flatnonzero(layout.cone.orders == order)
         shifts[blocks] = np.maximum(-np.linalg.eigvalsh(stacked_blocks(slack, layout.cone, blocks))[:, 0], 0)
-    return np.bincount(layout.cliques.vertices, np.repeat(shifts, layout.cone.orders))
+    return np.bincount(layout.cliques.vertices, np.repeat(shifts, layout.cone.orders)).astype(float)
 
 
 class _Certifier(Application):
@@ -132,6 +133,7 @@ def run_relaxation(model: Model, limits: Limits, conversion: dict[str, Any], set
 
 def _run(relaxation: Relaxation, limits: Limits, conversion: dict[str, Any], settings: Settings, started: float) -> Run:
     converted = convert(relaxation.program, **conversion)
+    require_room(converted._form, settings.memory_limit)  # the starting point is as long as the solver's vectors
     certifier = _Certifier(relaxation, converted, settings.tolerance)
     outcome = solve_blocks(converted._form, settings, started, starting_point(relaxation, converted), certifier)
     objective = z = None

@@ -1,16 +1,18 @@
 """The KKT system of one interior-point iteration, solved through the sparse Schur complement."""
 
+import hashlib
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
 
 from csdrcore.arrays import Indices, Reals
 from csdrcore.conversion.block_program import BlockProgram
+from csdrcore.memory import require_memory
 from csdrcore.solver.assembly import Assembly, Terms
 from csdrcore.solver.cholmod import CvxoptCholmod, SystemCholmod
 from csdrcore.solver.factorization import Factorization, Multifrontal
-from csdrcore.solver.memory import require_memory
 from csdrcore.solver.scaling import Scaling
 from csdrcore.solver.structure import Structure, analyse
 from csdrcore.solver.workers import Stopwatch, Workers
@@ -32,6 +34,22 @@ _BYTES_PER_NONZERO = 200
 _ADVICE = "try coupling='band' (--coupling band --rho 2), or relaxation='soc', which is smaller still"
 
 
+def require_room(program: BlockProgram, memory_limit: float | None, extra: float = 0, *, exact: bool = False) -> None:
+    """For the solver's vectors and data, and `extra` bytes more."""
+    fixed = _BYTES_PER_ROW * float(program.cone.size) + _BYTES_PER_NONZERO * (program.G.nnz + program.A.nnz)
+    require_memory(fixed + extra, memory_limit, _ADVICE, exact=exact)
+
+
+def _structure_of(program: BlockProgram, terms: Terms, require: Callable[[float], None]) -> Structure:
+    incidence = terms.incidence(program)
+    key = hashlib.sha256(incidence.indptr.tobytes() + incidence.indices.tobytes()).digest()
+    if (structure := program.analyses.get(key)) is None:
+        structure = analyse(incidence, program.A.tocsr(), require)
+        program.analyses.clear()
+        program.analyses[key] = structure
+    return structure
+
+
 class KktSystem:
     """Solves [[0, A', G'], [A, 0, 0], [G, 0, -W'W]] (x, y, z) = (bx, by, bz), in the storage of `Scaling`."""
 
@@ -39,16 +57,12 @@ class KktSystem:
         self.stopwatch, self._workers = Stopwatch(), workers
         self._dependent: Indices | None = None
         self._shift, self._replaced_pivots = _FIRST_SHIFT, False
-        fixed = _BYTES_PER_ROW * float(program.cone.size) + _BYTES_PER_NONZERO * (program.G.nnz + program.A.nnz)
-
-        def require(extra: float, exact: bool = False) -> None:
-            require_memory(fixed + extra, memory_limit, _ADVICE, exact=exact)
-
+        require = partial(require_room, program, memory_limit)
         with self.stopwatch("analysis"):
-            require(0)
+            require()
             terms = Terms.of(program)
             self.A = program.A.tocsr()
-            self._structure = analyse(terms.incidence(program), self.A, require)
+            self._structure = _structure_of(program, terms, require)
             self._factorization = FACTORIZATIONS[factorization](self._structure, workers)
             require(8.0 * self._structure.offsets[-1] + self._factorization.bytes_needed, exact=True)
             self.scaling = Scaling(program.cone, workers, self.stopwatch)
@@ -148,7 +162,7 @@ class KktSystem:
                 image -= overlap * old_image
             # The first step is taken whole: with dependent columns it may carry a ray that has no image.
             length = (residual @ image) / (image @ image) if earlier else 1.0
-            if not abs(length) < _LONGEST_STEP:
+            if not abs(float(length)) < _LONGEST_STEP:
                 break
             solution += length * step
             scaled_z += length * step_z

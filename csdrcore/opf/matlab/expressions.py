@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from csdrcore.opf.matlab.scanner import Scanner
-from csdrcore.opf.matlab.values import CONSTANTS, FUNCTIONS, Arithmetic, Cell, Unsupported, numeric, scalar
+from csdrcore.opf.matlab.values import CONSTANTS, FUNCTIONS, MAX_NESTING, Arithmetic, Cell, Unsupported, numeric, scalar
 
-MAX_NESTING = 40
 _PRECEDENCE = {
     "||": 1, "&&": 2, "|": 3, "&": 4, **dict.fromkeys(("==", "~=", "!=", "<", ">", "<=", ">="), 5),
     ":": 6, "+": 7, "-": 7, **dict.fromkeys(("*", "/", ".*", "./"), 8),
@@ -106,7 +105,9 @@ class Expressions:
             if not isinstance(value, dict) or field not in value:
                 raise Unsupported(f"there is no field {field!r} yet")
             value = value[field]
-        return self.arithmetic.index(value, self.subscripts(numeric(value).shape)) if self._attached("(") else value
+        if self._attached("("):
+            return self.arithmetic.index(value, self.subscripts(numeric(value).shape))
+        return self.arithmetic.copy(value)
 
     def subscripts(self, shape: tuple[int, ...] | None) -> list[Any]:
         """What stands between parentheses: indices into an array of this shape, or else arguments."""

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from csdrcore.opf.matlab.expressions import MAX_NESTING, Expressions
+from csdrcore.opf.matlab.expressions import Expressions
 from csdrcore.opf.matlab.scanner import Scanner
-from csdrcore.opf.matlab.values import CONSTANTS, FUNCTIONS, INDEX_FUNCTIONS, Unsupported, numeric, scalar
+from csdrcore.opf.matlab.values import CONSTANTS, FUNCTIONS, INDEX_FUNCTIONS, MAX_NESTING, Unsupported, numeric, scalar
 
 _PRINTING = ("disp", "fprintf", "warning")
 _BLOCKS = ("if", "for", "parfor", "while", "switch", "try")

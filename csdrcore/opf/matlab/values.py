@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from csdrcore.arrays import Indices, Numbers
 from csdrcore.opf import columns
 
+MAX_NESTING = 40
 MAX_ELEMENTS = 100_000_000  # computed in one file, in all
 
 
@@ -88,6 +90,16 @@ class Arithmetic:
         self._elements += math.prod(max(extent, 1) for extent in shape)
         if self._elements > MAX_ELEMENTS:
             raise Unsupported(f"the file computes more than {MAX_ELEMENTS:,} numbers")
+
+    def copy(self, value: Any, depth: int = 0) -> Any:
+        """Charge for using a value again, since putting a struct, cell array or string inside itself doubles it."""
+        if depth > MAX_NESTING:
+            raise Unsupported(f"nesting is deeper than the limit of {MAX_NESTING}")
+        self.spend(100 + (len(value) if isinstance(value, str) else getattr(value, "size", 0)))
+        if isinstance(value, dict | Cell):
+            for item in value.values() if isinstance(value, dict) else chain.from_iterable(value.rows):
+                self.copy(item, depth + 1)
+        return value
 
     def unary(self, operator: str, value: Any) -> Numbers:
         self.spend(numeric(value).size)

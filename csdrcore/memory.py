@@ -1,4 +1,4 @@
-"""Refuses a solve that would not fit in memory."""
+"""Refuses work that would not fit in memory."""
 
 import sys
 from pathlib import Path
@@ -7,6 +7,7 @@ import psutil
 
 from csdrcore.errors import MemoryLimitError
 
+_NOT_WORTH_ASKING = 2e7  # bytes; asking the system takes as long as a small conversion
 _CGROUP_FILES = (
     ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory.stat", "anon"),
     ("/sys/fs/cgroup/memory/memory.limit_in_bytes", "/sys/fs/cgroup/memory/memory.stat", "total_rss"),
@@ -31,6 +32,8 @@ def available_bytes() -> float:
 
 
 def require_memory(needed: float, limit_gb: float | None, advice: str, *, exact: bool = True) -> None:
+    if limit_gb is None and needed < _NOT_WORTH_ASKING:
+        return
     limit = available_bytes() if limit_gb is None else limit_gb * 1e9
     if needed > limit:
         raise MemoryLimitError(
