@@ -19,6 +19,7 @@ SUITES = {
     "periods": solving.PERIODS,
     "auto": defaults.AUTO,
     "flow-limits": defaults.FLOW_LIMITS,
+    "factorization": defaults.FACTORIZATION,
     "pglib": pglib.PGLIB,
     "sdplib": sdplib.SDPLIB,
     "paper": paper.PAPER,

@@ -20,6 +20,7 @@ from benchmarks.job import Job, Record
 from csdrcore.chordal.graph import Graph
 from csdrcore.chordal.ordering import approximate_minimum_degree
 from csdrcore.conversion.convert import aggregate_graph
+from csdrcore.solver.workers import Stopwatch
 
 Timed = Callable[[], Record]
 _RESULT_KEYS = (
@@ -67,7 +68,10 @@ def solve(job: Job, options: dict[str, Any]) -> Timed:
     )
 
     def timed() -> Record:
-        result = function(data, **options)
+        try:
+            result = function(data, **options)
+        except MemoryError:
+            return {"status": "memory cap"}
         return {key: getattr(result, key) for key in _RESULT_KEYS if hasattr(result, key)}
 
     return timed
@@ -80,11 +84,21 @@ def read(job: Job, options: dict[str, Any]) -> Timed:
 
 
 def order(job: Job, options: dict[str, Any]) -> Timed:
-    """From the matrix to the permutation, so our time includes building the graph, as the peer's does."""
+    """From the matrix to the permutation. The two take turns, as they differ by less than processes do."""
     pattern = _pattern(job.case)
-    if options.get("peer"):
-        return _silently(peers.amd(pattern))
-    return _silently(lambda: approximate_minimum_degree(Graph.from_pattern(pattern, "pattern")))
+    calls = {
+        "ours": lambda: approximate_minimum_degree(Graph.from_pattern(pattern, "pattern")),
+        "peer": peers.amd(pattern),
+    }
+
+    def timed() -> Record:
+        stopwatch = Stopwatch()
+        for name, call in calls.items():
+            with stopwatch(name):
+                call()
+        return {"timings": stopwatch.seconds}
+
+    return timed
 
 
 def fill(job: Job, options: dict[str, Any]) -> Timed:

@@ -12,11 +12,9 @@ from common cimport index
 def adjacency(index n, const index[::1] first, const index[::1] second):
     cdef index[::1] start = np.zeros(n + 1, np.int64)
     cdef index[::1] end = np.empty(n, np.int64)
-    cdef index[::1] seen = np.full(n, -1, np.int64)
     cdef index[::1] unsorted = np.empty(2 * first.shape[0], np.int64)
-    pointers_array = np.zeros(n + 1, np.int64)
-    cdef index[::1] pointers = pointers_array
     cdef index k, u, v, kept
+    cdef bint is_sorted = True
     with nogil:
         for k in range(first.shape[0]):
             if first[k] != second[k]:
@@ -28,10 +26,18 @@ def adjacency(index n, const index[::1] first, const index[::1] second):
         for k in range(first.shape[0]):
             u, v = first[k], second[k]
             if u != v:
+                is_sorted &= end[u] == start[u] or unsorted[end[u] - 1] < v
+                is_sorted &= end[v] == start[v] or unsorted[end[v] - 1] < u
                 unsorted[end[u]] = v
                 unsorted[end[v]] = u
                 end[u] += 1
                 end[v] += 1
+    if is_sorted:  # as it is for one triangle of a matrix in canonical form
+        return np.asarray(start), np.asarray(unsorted)[:start[n]]
+    cdef index[::1] seen = np.full(n, -1, np.int64)
+    pointers_array = np.zeros(n + 1, np.int64)
+    cdef index[::1] pointers = pointers_array
+    with nogil:
         for v in range(n):
             kept = start[v]
             for k in range(start[v], end[v]):

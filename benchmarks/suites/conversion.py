@@ -10,7 +10,6 @@ from csdrcore.opf.catalog import known_cases
 
 _MERGED = {"merge": [16, 16], "ordering": "amd"}
 _WORK = {
-    "AMD": ("order", {}, "cvxopt.amd", 101),
     "clique_tree": ("tree", {}, "chompack.symbolic", 5),
     "convert": ("convert", _MERGED, "chompack.convert_conelp", 5),
     "convert and to_cvxopt": ("convert", _MERGED | {"export": True}, "chompack.convert_conelp", 0),
@@ -21,6 +20,7 @@ _GROWTH = ["case_ACTIVSg10k", "case_SyntheticUSA"]
 def _jobs(_: Path | None) -> list[Job]:
     jobs = []
     for case in ("case2383wp", "case9241pegase"):
+        jobs.append(Job("order", case, "AMD", repeats=501))
         for label, (task, options, peer, repeats) in _WORK.items():
             jobs.append(Job(task, case, label, options, repeats=101))
             jobs += [Job(task, case, peer, options | {"peer": True}, repeats=repeats)] * bool(repeats)
@@ -35,7 +35,15 @@ def _jobs(_: Path | None) -> list[Job]:
 def _render(records: list[Record], _: Path) -> str:
     cases, rows = grid(records[:-1]), []
     for name, row in cases.items():
-        for label, peer in [*((label, work[2]) for label, work in _WORK.items()), ("read_case", "matpowercaseframes")]:
+        if "AMD" in row:
+            row["AMD"], row["cvxopt.amd"] = (
+                row["AMD"] | {"seconds": row["AMD"]["timings"][k]} for k in ("ours", "peer")
+            )
+        for label, peer in [
+            ("AMD", "cvxopt.amd"),
+            *((label, work[2]) for label, work in _WORK.items()),
+            ("read_case", "matpowercaseframes"),
+        ]:
             if label in row:
                 ratio = row[peer]["seconds"] / row[label]["seconds"]
                 rows.append([label, name, duration(row[label]), f"`{peer}`", duration(row[peer]), f"{ratio:.3g}"])

@@ -4,7 +4,8 @@ from pathlib import Path
 
 from benchmarks.job import Job, Record
 from benchmarks.suites import Suite
-from benchmarks.tables import by_label, duration, grid, mean_ratio
+from benchmarks.tables import by_label, duration, grid, mean_ratio, solves
+from csdrcore.solver.kkt import FACTORIZATIONS
 
 # The cost model's constants were set on none of these.
 _HELD_OUT = ["case_ACTIVSg500", "pglib_opf_case793_goc", "case1951rte", "case2746wop"]
@@ -53,5 +54,10 @@ def _limit_table(records: list[Record], _: Path) -> str:
     return by_label(grid(records), duration) + summary
 
 
+def _factorization_jobs(_: Path | None) -> list[Job]:
+    return [Job("solve", "case2383wp", name, {"flow_limits": "none", "factorization": name}) for name in FACTORIZATIONS]
+
+
+FACTORIZATION = Suite("our factorization beside CHOLMOD", _factorization_jobs, lambda records, _: solves(records))
 AUTO = Suite('"auto" beside chosen orderings and mergings', _auto_jobs, _auto_table)
 FLOW_LIMITS = Suite("all flow limits beside lazy ones", _limit_jobs, _limit_table)

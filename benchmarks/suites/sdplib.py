@@ -10,6 +10,7 @@ from benchmarks.tables import duration, grid, number, table
 
 _WITH_PEERS = ("maxG11", "qpG11", "mcp500-1")
 _SLOW = ("maxG11", "qpG11", "maxG51", "thetaG11", "mcp500-1", "mcp500-2")
+_QUICK = ("control1", "infd1", "infp1", "theta1", "truss1", "truss4")
 _CONVERTED = {"ordering": "amd", "merge": [8, 8]}
 
 
@@ -18,10 +19,11 @@ def _jobs(folder: Path | None) -> list[Job]:
         raise SystemExit("this suite needs --data, a folder of SDPLIB's .dat-s files")
     jobs = []
     for path in paths:
-        repeats = 1 if path.stem in _SLOW else 3
+        repeats = 1 if path.stem in _SLOW else 15 if path.stem in _QUICK else 3
+        cap = 120 if path.stem == "maxG51" else 20
         jobs.append(Job("solve", str(path), "default", repeats=3 if path.stem in _WITH_PEERS else repeats))
         for label, options in (("converted", _CONVERTED), ("left whole", LEFT_WHOLE)):
-            jobs.append(Job("solve", str(path), label, options, repeats=repeats, seconds=20, gigabytes=8))
+            jobs.append(Job("solve", str(path), label, options, repeats=repeats, seconds=cap, gigabytes=8))
         if path.stem in _WITH_PEERS:
             for label in ("Clarabel", "CSDP"):
                 options = {"solver": label.lower(), "tolerance": 1e-6, "whole": True}
@@ -33,7 +35,7 @@ def _render(records: list[Record], _: Path) -> str:
     rows, beside = [], []
     for name, row in grid(records).items():
         ours = row["default"]
-        fastest = min(row[label].get("seconds") or float("inf") for label in ("converted", "left whole"))
+        fastest = min(row[k]["seconds"] for k in ("converted", "left whole") if row[k]["status"] != "memory cap")
         times = (duration(row[label]) for label in ("default", "converted", "left whole"))
         rows.append(
             [name, ours["status"], number(ours.get("objective"), ".8g"), *times, f"{ours['seconds'] / fastest:.2f}"]

@@ -9,6 +9,7 @@ from benchmarks.tables import by_label, duration, finished, grid, mean_ratio, ph
 
 _TOLERANCE = {"tolerance": 1e-6}
 _PAPER = _TOLERANCE | {"preset": "paper", "flow_limits": "none"}
+_CLARABELS_BEST = [0, 2]  # the merging that wins the suite clarabel-settings
 
 
 def with_error(record: Record, reference: float) -> str:
@@ -43,7 +44,9 @@ def _clarabel_jobs(_: Path | None) -> list[Job]:
     jobs = []
     for case in POLISH:
         jobs.append(Job("solve", case, "csdrcore", _PAPER, repeats=3))
-        jobs.append(Job("peer_solve", case, "Clarabel", _PAPER | {"solver": "clarabel", "merge": "none"}, seconds=100))
+        jobs.append(
+            Job("peer_solve", case, "Clarabel", _PAPER | {"solver": "clarabel", "merge": _CLARABELS_BEST}, seconds=100)
+        )
     return jobs
 
 
