@@ -51,8 +51,10 @@ def test_a_permutation_gives_the_elimination_games_fill_and_chompacks_cliques(gr
     order = np.random.default_rng(seed).permutation(len(graph))
     tree = csdr.clique_tree(sp.coo_array(graph), ordering=order)
     assert (union_of(tree.cliques, len(graph)) == eliminate(graph, order)).all()
-    theirs = chompack.symbolic(cvxopt_pattern(sp.coo_array(graph)), p=cvxopt.matrix(order))
-    assert as_sets(tree.cliques) == as_sets(theirs.cliques(reordered=False))
+    for merge, function in (("none", None), ((3, 2), chompack.merge_size_fill(3, 2))):
+        ours = csdr.clique_tree(sp.coo_array(graph), ordering=order, merge=merge)
+        theirs = chompack.symbolic(cvxopt_pattern(sp.coo_array(graph)), p=cvxopt.matrix(order), merge_function=function)
+        assert as_sets(ours.cliques) == as_sets(theirs.cliques(reordered=False))
 
 
 @given(adjacencies(), seeds)

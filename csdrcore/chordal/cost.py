@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from csdrcore._kernels import iteration_cost, merging
-from csdrcore.arrays import Flags, Indices, Reals, as_bytes, roots_of
+from csdrcore.arrays import Flags, Indices, Reals, as_bytes, inverse_permutation, roots_of
 from csdrcore.chordal import ordering as orderings
 from csdrcore.chordal.graph import Graph
 from csdrcore.chordal.supernodes import Supernodes
@@ -64,42 +64,43 @@ def _by_thresholds(nodes: Supernodes, t_size: int, t_fill: int) -> Flags:
     return merging.by_thresholds(nodes.parent, nodes.sizes, nodes.separators, t_size, t_fill).view(bool)
 
 
-def _merge_flags(supernodes: Supernodes, merge: Any) -> Flags:
+def _merge_flags(supernodes: Supernodes, order: Indices, merge: Any) -> Flags:
     if isinstance(merge, str) and merge == "none":
         return np.zeros(len(supernodes.parent), bool)
     if not isinstance(merge, tuple | list) or len(merge) != 2:
         raise InputError(f"merge must be 'auto', 'none' or a pair (t_size, t_fill), not {merge!r}")
-    return _by_thresholds(supernodes, integer(merge[0], "merge's t_size"), integer(merge[1], "merge's t_fill"))
+    thresholds = integer(merge[0], "merge's t_size"), integer(merge[1], "merge's t_fill")
+    # The greedy rule depends on the order of siblings. CHOMPACK takes them by their first eliminated vertices.
+    parent, n = supernodes.parent, len(order)
+    first_step = np.full(len(parent), n)
+    np.minimum.at(first_step, supernodes.of_vertex[order], np.arange(n))
+    visit = np.argsort(np.where(parent < 0, n, parent) * n + first_step, kind="stable")
+    rank = inverse_permutation(visit)
+    renumbered = np.where(parent < 0, -1, rank[parent])[visit], supernodes.sizes[visit], supernodes.separators[visit]
+    return merging.by_thresholds(*renumbered, *thresholds).view(bool)[rank]
 
 
 def _is_auto(option: Any) -> bool:
     return isinstance(option, str) and option == "auto"
 
 
-def _merged_with_cost(supernodes: Supernodes, merge: Any, constraints: Constraints) -> tuple[Supernodes, float]:
-    model = _Model(supernodes, constraints)
-    if _is_auto(merge):
-        flags, cost = model.cheapest_merging()
-    else:
-        flags = _merge_flags(supernodes, merge)
-        cost = float(model.improve(flags, 0)[1].sum())
-    return supernodes.merge(flags), cost
-
-
 def choose_supernodes(graph: Graph, ordering: Any, merge: Any, constraints: Constraints) -> Supernodes:
     """Order and merge as told, and use the model for whichever of the two is "auto"."""
-    if not _is_auto(ordering):
-        supernodes = Supernodes.analyse(graph, orderings.elimination_order(graph, ordering))
-        if _is_auto(merge):
-            return _merged_with_cost(supernodes, merge, constraints)[0]
-        return supernodes.merge(_merge_flags(supernodes, merge))
-
-    perfect = Supernodes.analyse(graph, orderings.maximum_cardinality(graph))
-    if 2 * perfect.entries_below_diagonal == len(graph.neighbours):
-        return _merged_with_cost(perfect, merge, constraints)[0]
 
     def evaluate(order: Indices) -> tuple[Supernodes, float]:
-        return _merged_with_cost(Supernodes.analyse(graph, order), merge, constraints)
+        supernodes = Supernodes.analyse(graph, order)
+        if _is_auto(merge):
+            flags, cost = _Model(supernodes, constraints).cheapest_merging()
+        else:
+            flags = _merge_flags(supernodes, order, merge)
+            cost = float(_Model(supernodes, constraints).improve(flags, 0)[1].sum()) if _is_auto(ordering) else 0.0
+        return supernodes.merge(flags), cost
+
+    if not _is_auto(ordering):
+        return evaluate(orderings.elimination_order(graph, ordering))[0]
+    perfect = orderings.maximum_cardinality(graph)
+    if 2 * Supernodes.analyse(graph, perfect).entries_below_diagonal == len(graph.neighbours):
+        return evaluate(perfect)[0]
 
     candidates = [evaluate(orderings.approximate_minimum_degree(graph))]
     # The dearer orderings are tried only while they cost less than about one iteration.

@@ -113,26 +113,30 @@ class Run:
 
 def run_relaxation(model: Model, limits: Limits, conversion: dict[str, Any], settings: Settings, started: float) -> Run:
     """If the solve stalls on a network with stiff branches, try again with those anchored."""
-    run = _run(build_relaxation(model, limits, Anchors.none(model)), limits, conversion, settings, started)
+    relaxation = build_relaxation(model, limits, Anchors.none(model))
+    run = _run(relaxation, convert(relaxation.program, **conversion), limits, settings, started)
     left = settings.max_iterations - run.outcome.iterations
     # Only under full coupling is the anchored relaxation the same one.
     if run.outcome.status not in ("inaccurate", "failed") or left < 1 or not run.converted._layout.is_equivalent:
         return run
     if not (anchors := Anchors.for_stiff_branches(model)).any():
         return run
-    full = {name: value for name, value in conversion.items() if name not in ("coupling", "rho")}
+    # The pattern is new, so choices that were made for the old one would not suit it.
+    relaxation = build_relaxation(model, limits, anchors)
+    converted = convert(relaxation.program)
+    if converted.consistency_constraints > 2 * run.converted.consistency_constraints + 1000:
+        return run  # it would take many times as long
     try:
-        again = _run(
-            build_relaxation(model, limits, anchors), limits, full, replace(settings, max_iterations=left), started
-        )
+        again = _run(relaxation, converted, limits, replace(settings, max_iterations=left), started)
     except MemoryLimitError:
         return run
     errors = [math.inf if one.outcome.accuracy is None else one.outcome.accuracy for one in (run, again)]
     return run.followed_by(again, keep_later=errors[1] < errors[0] or again.outcome.status == "infeasible")
 
 
-def _run(relaxation: Relaxation, limits: Limits, conversion: dict[str, Any], settings: Settings, started: float) -> Run:
-    converted = convert(relaxation.program, **conversion)
+def _run(
+    relaxation: Relaxation, converted: ConvertedProgram, limits: Limits, settings: Settings, started: float
+) -> Run:
     require_room(converted._form, settings.memory_limit)  # the starting point is as long as the solver's vectors
     certifier = _Certifier(relaxation, converted, settings.tolerance)
     outcome = solve_blocks(converted._form, settings, started, starting_point(relaxation, converted), certifier)
