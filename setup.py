@@ -19,12 +19,12 @@ kernels = [
     Extension(
         f"csdrcore._kernels.{source.stem}",
         [source.as_posix()],
-        depends=[shared.as_posix() for shared in Path("csrc").glob("*.pxd")],
+        depends=[shared.as_posix() for shared in Path("csrc").rglob("*.pxd")],
         # Cython's own complex type multiplies inline, where C99's calls a library to treat infinities.
         define_macros=[("CYTHON_CCOMPLEX", "0")],
         extra_compile_args=flags,
     )
-    for source in sorted(Path("csrc").glob("*.pyx"))
+    for source in sorted(Path("csrc").glob("*/*.pyx"))
 ]
 
 Path(build_base, "c").mkdir(parents=True, exist_ok=True)
@@ -33,7 +33,7 @@ setup(
         [*kernels, support],
         shared_utility_qualified_name=support.name,
         build_dir=f"{build_base}/c",
-        include_path=["csrc"],
+        include_path=["csrc", "csrc/solver"],
         compiler_directives={
             "language_level": 3,
             "boundscheck": checked,

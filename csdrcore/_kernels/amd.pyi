@@ -1,4 +1,4 @@
-"""See csrc/amd.pyx."""
+"""See csrc/chordal/amd.pyx."""
 
 from csdrcore.arrays import Indices
 

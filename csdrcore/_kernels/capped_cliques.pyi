@@ -1,4 +1,4 @@
-"""See csrc/capped_cliques.pyx."""
+"""See csrc/chordal/capped_cliques.pyx."""
 
 from csdrcore.arrays import Indices
 

@@ -1,4 +1,4 @@
-"""See csrc/cardinality.pyx."""
+"""See csrc/chordal/cardinality.pyx."""
 
 from csdrcore.arrays import Indices
 

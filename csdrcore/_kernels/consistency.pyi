@@ -1,4 +1,4 @@
-"""See csrc/consistency.pyx."""
+"""See csrc/conversion/consistency.pyx."""
 
 from csdrcore.arrays import Bytes, Indices
 

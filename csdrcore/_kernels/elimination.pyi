@@ -1,4 +1,4 @@
-"""See csrc/elimination.pyx."""
+"""See csrc/chordal/elimination.pyx."""
 
 from csdrcore.arrays import Indices
 

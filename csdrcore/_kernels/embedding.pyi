@@ -1,4 +1,4 @@
-"""See csrc/embedding.pyx."""
+"""See csrc/conversion/embedding.pyx."""
 
 from csdrcore.arrays import Bytes, Indices, Reals
 

@@ -1,4 +1,4 @@
-"""See csrc/graph.pyx."""
+"""See csrc/chordal/graph.pyx."""
 
 from csdrcore.arrays import Indices
 

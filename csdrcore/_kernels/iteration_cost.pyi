@@ -1,4 +1,4 @@
-"""See csrc/iteration_cost.pyx."""
+"""See csrc/chordal/iteration_cost.pyx."""
 
 from csdrcore.arrays import Bytes, Indices, Reals
 

@@ -1,4 +1,4 @@
-"""See csrc/maximal_cliques.pyx."""
+"""See csrc/chordal/maximal_cliques.pyx."""
 
 from csdrcore.arrays import Indices
 

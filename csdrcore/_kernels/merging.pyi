@@ -1,4 +1,4 @@
-"""See csrc/merging.pyx."""
+"""See csrc/chordal/merging.pyx."""
 
 from csdrcore.arrays import Bytes, Indices
 

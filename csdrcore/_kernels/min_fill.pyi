@@ -1,4 +1,4 @@
-"""See csrc/min_fill.pyx."""
+"""See csrc/chordal/min_fill.pyx."""
 
 from csdrcore.arrays import Indices
 

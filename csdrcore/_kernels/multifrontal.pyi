@@ -1,4 +1,4 @@
-"""See csrc/multifrontal.pyx."""
+"""See csrc/solver/multifrontal.pyx."""
 
 from csdrcore.arrays import Indices, Reals
 

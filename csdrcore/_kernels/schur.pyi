@@ -1,4 +1,4 @@
-"""See csrc/schur.pyx."""
+"""See csrc/solver/schur.pyx."""
 
 from csdrcore.arrays import Bytes, Indices, Numbers, Reals
 

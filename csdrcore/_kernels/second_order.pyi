@@ -1,4 +1,4 @@
-"""See csrc/second_order.pyx."""
+"""See csrc/solver/second_order.pyx."""
 
 from csdrcore.arrays import Indices, Reals
 

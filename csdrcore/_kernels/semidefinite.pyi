@@ -1,4 +1,4 @@
-"""See csrc/semidefinite.pyx."""
+"""See csrc/solver/semidefinite.pyx."""
 
 from csdrcore.arrays import Numbers, Reals
 

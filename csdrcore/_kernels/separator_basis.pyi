@@ -1,4 +1,4 @@
-"""See csrc/separator_basis.pyx."""
+"""See csrc/solver/separator_basis.pyx."""
 
 from csdrcore.arrays import Bytes, Indices, Reals
 

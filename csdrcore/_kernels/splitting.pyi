@@ -1,4 +1,4 @@
-"""See csrc/splitting.pyx."""
+"""See csrc/conversion/splitting.pyx."""
 
 from csdrcore.arrays import Indices, Reals
 

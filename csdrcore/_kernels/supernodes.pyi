@@ -1,4 +1,4 @@
-"""See csrc/supernodes.pyx."""
+"""See csrc/chordal/supernodes.pyx."""
 
 from csdrcore.arrays import Indices
 

@@ -1,4 +1,4 @@
-"""See csrc/symbolic.pyx."""
+"""See csrc/chordal/symbolic.pyx."""
 
 from csdrcore.arrays import Indices
 

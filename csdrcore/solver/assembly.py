@@ -45,7 +45,7 @@ class Terms:
 
 
 class SeparatorBases:
-    """The changing basis of the consistency constraints. See csrc/separator_basis.pyx."""
+    """The changing basis of the consistency constraints. See csrc/solver/separator_basis.pyx."""
 
     def __init__(self, program: BlockProgram, scaling: Scaling) -> None:
         cone, self._separators = program.cone, program.separators
