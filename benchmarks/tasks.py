@@ -20,7 +20,7 @@ from benchmarks.job import Job, Record
 from csdrcore.chordal.graph import Graph
 from csdrcore.chordal.ordering import approximate_minimum_degree
 from csdrcore.conversion.convert import aggregate_graph
-from csdrcore.solver.workers import Stopwatch
+from csdrcore.workers import Stopwatch
 
 Timed = Callable[[], Record]
 _RESULT_KEYS = (

@@ -12,9 +12,9 @@ from csdrcore._kernels import graph as graph_kernel
 from csdrcore.chordal import ordering
 from csdrcore.chordal.graph import Graph
 from csdrcore.chordal.supernodes import Supernodes
-from csdrcore.solver.factorization import Multifrontal
-from csdrcore.solver.structure import analyse
-from csdrcore.solver.workers import Workers
+from csdrcore.solver.kkt.factorization import Multifrontal
+from csdrcore.solver.kkt.structure import analyse
+from csdrcore.workers import Workers
 
 
 def weighted(adjacency, seed):

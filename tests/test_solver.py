@@ -12,7 +12,9 @@ from support import diagonal_problem, problems, random_problem, ring_laplacian, 
 from threadpoolctl import threadpool_info
 
 import csdrcore as csdr
-from csdrcore.solver import conelp_bridge, factorization, workers
+from csdrcore import workers
+from csdrcore.solver import conelp_bridge
+from csdrcore.solver.kkt import factorization
 
 
 @pytest.fixture(params=["multifrontal", "cholmod", "scikit-sparse"])
@@ -164,7 +166,7 @@ def test_an_updated_program_is_not_analysed_again(monkeypatch):
     problem = random_problem(0, equalities=1)
     converted = csdr.convert(csdr.ConeProgram(**problem), merge="none")
     first = csdr.solve(converted)
-    monkeypatch.delattr("csdrcore.solver.kkt.analyse")
+    monkeypatch.delattr("csdrcore.solver.kkt.system.analyse")
     assert csdr.solve(converted.update(c=2 * problem["c"])).objective == pytest.approx(2 * first.objective)
 
 

@@ -11,7 +11,7 @@ from csdrcore.conversion.coupling import COUPLINGS
 from csdrcore.opf.dispatch import OBJECTIVES
 from csdrcore.opf.flow_limits import FLOW_LIMITS
 from csdrcore.opf.presets import PRESETS
-from csdrcore.solver.kkt import FACTORIZATIONS
+from csdrcore.solver.kkt.system import FACTORIZATIONS
 
 
 def _merge(text: str) -> Any:

@@ -18,8 +18,8 @@ from csdrcore.opf.relaxation import RATINGS, Relaxation, build_relaxation
 from csdrcore.opf.result import PeriodsResult, Result
 from csdrcore.opf.tables import OperatingPoint
 from csdrcore.solver.settings import split_options
-from csdrcore.solver.workers import serial_blas
 from csdrcore.validation import real_vector
+from csdrcore.workers import serial_blas
 
 OPF_OPTIONS = ("preset", "objective", "flow_limits", "local")
 

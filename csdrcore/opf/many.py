@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+from csdrcore.batch import run_jobs
 from csdrcore.errors import CsdrError, InputError
 from csdrcore.opf.api import OPF_OPTIONS, solve
 from csdrcore.opf.reading import read_case
 from csdrcore.opf.result import Result
-from csdrcore.solver.batch import run_jobs
 from csdrcore.solver.progress import wants_progress
 from csdrcore.solver.settings import split_options
 

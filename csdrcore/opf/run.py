@@ -18,7 +18,7 @@ from csdrcore.opf.certificate import lower_bound, proves_infeasible
 from csdrcore.opf.model import Model
 from csdrcore.opf.relaxation import Limits, Relaxation, build_relaxation
 from csdrcore.opf.start import starting_point
-from csdrcore.solver.kkt import require_room
+from csdrcore.solver.kkt.system import require_room
 from csdrcore.solver.monitor import Application
 from csdrcore.solver.settings import Settings
 from csdrcore.solver.solve import solve_blocks

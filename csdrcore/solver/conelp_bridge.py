@@ -23,7 +23,7 @@ from cvxopt import base, blas, coneprog
 
 from csdrcore.arrays import Reals
 from csdrcore.conversion.block_program import cvxopt_vector
-from csdrcore.solver.kkt import KktSystem
+from csdrcore.solver.kkt.system import KktSystem
 
 # conelp goes this share of the way to the cone's boundary. Where the step is short, less keeps it better centred.
 _FULL_STEP = 0.99

@@ -11,9 +11,9 @@ from csdrcore.conversion.cone import Cone
 from csdrcore.conversion.layout import Separators
 from csdrcore.conversion.program import read_entries, read_equalities
 from csdrcore.errors import InputError
-from csdrcore.solver.kkt import KktSystem
+from csdrcore.solver.kkt.system import KktSystem
 from csdrcore.solver.settings import Settings
-from csdrcore.solver.workers import Workers, serial_blas
+from csdrcore.workers import Workers, serial_blas
 
 _RELATIVE_ERROR = 1e-10
 

@@ -11,7 +11,7 @@ from csdrcore.arrays import Reals
 from csdrcore.conversion.solution import USABLE, Iteration
 from csdrcore.solver.conelp_bridge import Iterate
 from csdrcore.solver.equilibration import Equilibration
-from csdrcore.solver.kkt import KktSystem
+from csdrcore.solver.kkt.system import KktSystem
 from csdrcore.solver.progress import print_iteration, wants_progress
 from csdrcore.solver.settings import Settings
 

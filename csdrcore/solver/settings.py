@@ -6,7 +6,7 @@ from typing import Any
 
 from csdrcore.conversion.convert import CONVERSION_OPTIONS
 from csdrcore.errors import InputError
-from csdrcore.solver.kkt import FACTORIZATIONS
+from csdrcore.solver.kkt.system import FACTORIZATIONS
 from csdrcore.validation import choice, integer, positive_number
 
 

@@ -15,10 +15,10 @@ from csdrcore.conversion.solution import Outcome, Solution
 from csdrcore.errors import InputError
 from csdrcore.solver.conelp_bridge import Breakdown, run_conelp
 from csdrcore.solver.equilibration import Equilibration
-from csdrcore.solver.kkt import KktSystem
+from csdrcore.solver.kkt.system import KktSystem
 from csdrcore.solver.monitor import Application, Finished, Monitor
 from csdrcore.solver.settings import Settings, split_options
-from csdrcore.solver.workers import Workers, serial_blas
+from csdrcore.workers import Workers, serial_blas
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,12 +10,12 @@ import scipy.sparse as sp
 from csdrcore.arrays import Indices, Reals
 from csdrcore.conversion.block_program import BlockProgram
 from csdrcore.memory import require_memory
-from csdrcore.solver.assembly import Assembly, Terms
-from csdrcore.solver.cholmod import CvxoptCholmod, SystemCholmod
-from csdrcore.solver.factorization import Factorization, Multifrontal
-from csdrcore.solver.scaling import Scaling
-from csdrcore.solver.structure import Structure, analyse
-from csdrcore.solver.workers import Stopwatch, Workers
+from csdrcore.solver.kkt.assembly import Assembly, Terms
+from csdrcore.solver.kkt.cholmod import CvxoptCholmod, SystemCholmod
+from csdrcore.solver.kkt.factorization import Factorization, Multifrontal
+from csdrcore.solver.kkt.scaling import Scaling
+from csdrcore.solver.kkt.structure import Structure, analyse
+from csdrcore.workers import Stopwatch, Workers
 
 FACTORIZATIONS: dict[str, Callable[[Structure, Workers], Factorization]] = {
     "multifrontal": Multifrontal,

@@ -6,8 +6,8 @@ import numpy as np
 
 from csdrcore._kernels import multifrontal
 from csdrcore.arrays import Indices, Reals, roots_of, starts_of
-from csdrcore.solver.structure import Structure, factorization_flops
-from csdrcore.solver.workers import Workers
+from csdrcore.solver.kkt.structure import Structure, factorization_flops
+from csdrcore.workers import Workers
 
 _WORTH_THREADS = 2e7  # nanoseconds
 _BETWEEN_INTERRUPTS = 2e8  # nanoseconds

@@ -13,7 +13,7 @@ import numpy as np
 from csdrcore._kernels import second_order, semidefinite
 from csdrcore.arrays import Reals, as_bytes, run_numbers, starts_of, within_runs
 from csdrcore.conversion.cone import Cone
-from csdrcore.solver.workers import Stopwatch, Workers
+from csdrcore.workers import Stopwatch, Workers
 
 T = TypeVar("T")
 _PARALLEL_BLAS_ORDER = 150

@@ -9,9 +9,9 @@ import scipy.sparse as sp
 from csdrcore._kernels import schur, separator_basis
 from csdrcore.arrays import Indices, Reals, as_bytes, run_numbers, starts_of
 from csdrcore.conversion.block_program import BlockProgram
-from csdrcore.solver.scaling import Scaling
-from csdrcore.solver.structure import Structure
-from csdrcore.solver.workers import Workers
+from csdrcore.solver.kkt.scaling import Scaling
+from csdrcore.solver.kkt.structure import Structure
+from csdrcore.workers import Workers
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,8 +14,8 @@ from cvxopt import cholmod
 from csdrcore.arrays import Indices, Reals, ranges, starts_of, within_runs
 from csdrcore.conversion.block_program import cvxopt_sparse, cvxopt_vector
 from csdrcore.errors import import_extra
-from csdrcore.solver.structure import Structure
-from csdrcore.solver.workers import Workers
+from csdrcore.solver.kkt.structure import Structure
+from csdrcore.workers import Workers
 
 
 class _Cholmod(ABC):

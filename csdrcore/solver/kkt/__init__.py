@@ -1,0 +1,1 @@
+"""One linear system: its structure, scaling, assembly, factorizations and refinement."""
