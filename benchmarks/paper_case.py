@@ -7,9 +7,9 @@ import numpy as np
 import csdrcore as csdr
 from benchmarks.job import Record
 from csdrcore.opf import columns as col
-from csdrcore.opf.flow_limits import fixed_limits
-from csdrcore.opf.problem import Problem
-from csdrcore.opf.relaxation import RATINGS
+from csdrcore.opf.bound.flow_limits import fixed_limits
+from csdrcore.opf.bound.relaxation import RATINGS
+from csdrcore.opf.model.problem import Problem
 
 MERGE = (16, 16)
 # Columns are named by the half-bandwidth. The paper heads them with one more.

@@ -14,7 +14,7 @@ import csdrcore as csdr
 from benchmarks.job import Record
 from csdrcore.conversion.block_program import cvxopt_sparse, cvxopt_vector
 from csdrcore.conversion.clarabel_form import clarabel_arguments
-from csdrcore.opf.catalog import find_case
+from csdrcore.opf.files.catalog import find_case
 from csdrcore.solver.equilibration import Equilibration
 
 LEFT_WHOLE: dict[str, Any] = {"ordering": "natural", "merge": (10**9, 0)}  # one block per connected component

@@ -11,6 +11,7 @@ from csdrcore.errors import CsdrError, CsdrWarning
 from csdrcore.interop.conelp import conelp
 from csdrcore.solver.conelp_kkt import kkt_solver
 from csdrcore.solver.solve import solve
+from csdrcore.stored import register_old_names
 
 __version__ = "0.1.0"
 
@@ -33,3 +34,5 @@ __all__ = [
     "qcqp",
     "solve",
 ]
+
+register_old_names()

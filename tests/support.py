@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import csdrcore as csdr
 
-EXAMPLE_TEXT = Path(csdr.opf.__file__).with_name("example.m").read_text()
+EXAMPLE_TEXT = (Path(csdr.opf.__file__).parent / "files" / "example.m").read_text()
 seeds = st.integers(0, 2**32 - 1)
 
 

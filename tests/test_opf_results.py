@@ -8,8 +8,8 @@ import cvxopt.amd
 import pytest
 
 import csdrcore as csdr
-from csdrcore.opf import check
 from csdrcore.opf import columns as col
+from csdrcore.opf.point import check
 from csdrcore.opf.tables import OperatingPoint
 
 

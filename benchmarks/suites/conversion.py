@@ -6,7 +6,7 @@ from pathlib import Path
 from benchmarks.job import Job, Record
 from benchmarks.suites import Suite
 from benchmarks.tables import duration, grid, table
-from csdrcore.opf.catalog import known_cases
+from csdrcore.opf.files.catalog import known_cases
 
 _MERGED = {"merge": [16, 16], "ordering": "amd"}
 _WORK = {

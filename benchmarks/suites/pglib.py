@@ -8,7 +8,7 @@ from pathlib import Path
 from benchmarks.job import Job, Record
 from benchmarks.suites import Suite
 from benchmarks.tables import certified_gap, solves, table
-from csdrcore.opf.catalog import find_case, known_cases
+from csdrcore.opf.files.catalog import find_case, known_cases
 
 _MOST_BUSES = 3400
 

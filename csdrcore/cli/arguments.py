@@ -8,9 +8,9 @@ from csdrcore import __version__
 from csdrcore.chordal.ordering import ORDERINGS
 from csdrcore.conversion.convert import RELAXATIONS
 from csdrcore.conversion.coupling import COUPLINGS
-from csdrcore.opf.dispatch import OBJECTIVES
-from csdrcore.opf.flow_limits import FLOW_LIMITS
-from csdrcore.opf.presets import PRESETS
+from csdrcore.opf.bound.flow_limits import FLOW_LIMITS
+from csdrcore.opf.model.dispatch import OBJECTIVES
+from csdrcore.opf.model.presets import PRESETS
 from csdrcore.solver.kkt.system import FACTORIZATIONS
 
 

@@ -11,7 +11,7 @@ from csdrcore.conversion.convert import CONVERSION_OPTIONS
 from csdrcore.errors import InputError
 from csdrcore.files import require_writable
 from csdrcore.formats.export import writer_for
-from csdrcore.opf.writing import require_case_name
+from csdrcore.opf.files.writing import require_case_name
 
 _SDPA_SUFFIXES = (".dat-s", ".dat", ".sdpa")
 _CASE_FLAGS = {

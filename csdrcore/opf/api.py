@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from csdrcore.errors import InputError
-from csdrcore.opf.anchors import Anchors
-from csdrcore.opf.assessment import assess
-from csdrcore.opf.certificate import lower_bound, proves_infeasible
-from csdrcore.opf.flow_limits import fixed_limits, run_with_limits
-from csdrcore.opf.local import require_ipopt
-from csdrcore.opf.problem import Problem
-from csdrcore.opf.relaxation import RATINGS, Relaxation, build_relaxation
+from csdrcore.opf.bound.anchors import Anchors
+from csdrcore.opf.bound.certificate import lower_bound, proves_infeasible
+from csdrcore.opf.bound.flow_limits import fixed_limits, run_with_limits
+from csdrcore.opf.bound.relaxation import RATINGS, Relaxation, build_relaxation
+from csdrcore.opf.model.problem import Problem
+from csdrcore.opf.point.assessment import assess
+from csdrcore.opf.point.local import require_ipopt
 from csdrcore.opf.result import PeriodsResult, Result
 from csdrcore.opf.tables import OperatingPoint
 from csdrcore.solver.settings import split_options

@@ -11,7 +11,7 @@ from typing import Any
 from csdrcore.batch import run_jobs
 from csdrcore.errors import CsdrError, InputError
 from csdrcore.opf.api import OPF_OPTIONS, solve
-from csdrcore.opf.reading import read_case
+from csdrcore.opf.files.reading import read_case
 from csdrcore.opf.result import Result
 from csdrcore.solver.progress import wants_progress
 from csdrcore.solver.settings import split_options

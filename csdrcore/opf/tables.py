@@ -7,8 +7,8 @@ import numpy as np
 
 from csdrcore.arrays import Flags, Indices, Reals
 from csdrcore.opf import columns as col
-from csdrcore.opf.model import FLOW_FORMS, Model
-from csdrcore.opf.state import State
+from csdrcore.opf.model.equations import FLOW_FORMS, Model
+from csdrcore.opf.point.state import State
 
 _BINDING = 1e-4  # per unit, or radians
 

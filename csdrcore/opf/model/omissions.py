@@ -6,7 +6,7 @@ import numpy as np
 
 from csdrcore.opf import columns as col
 from csdrcore.opf.case import Case
-from csdrcore.opf.network import Network
+from csdrcore.opf.model.network import Network
 
 _STILL_VALID = "the bound stays valid but may be weaker"
 _EXTRA_CONSTRAINTS = ("A", "if", "user_constraints")

@@ -13,11 +13,11 @@ from csdrcore.conversion.converted import ConvertedProgram
 from csdrcore.conversion.recovery import entries_of, stacked_blocks
 from csdrcore.conversion.solution import Outcome
 from csdrcore.errors import MemoryLimitError
-from csdrcore.opf.anchors import Anchors
-from csdrcore.opf.certificate import lower_bound, proves_infeasible
-from csdrcore.opf.model import Model
-from csdrcore.opf.relaxation import Limits, Relaxation, build_relaxation
-from csdrcore.opf.start import starting_point
+from csdrcore.opf.bound.anchors import Anchors
+from csdrcore.opf.bound.certificate import lower_bound, proves_infeasible
+from csdrcore.opf.bound.relaxation import Limits, Relaxation, build_relaxation
+from csdrcore.opf.bound.start import starting_point
+from csdrcore.opf.model.equations import Model
 from csdrcore.solver.kkt.system import require_room
 from csdrcore.solver.monitor import Application
 from csdrcore.solver.settings import Settings

@@ -8,10 +8,10 @@ import numpy as np
 
 from csdrcore.arrays import Reals
 from csdrcore.errors import InputError
-from csdrcore.opf.local import flat_state, local_solution
-from csdrcore.opf.model import FLOW_FORMS, Model
-from csdrcore.opf.relaxation import RATINGS, Limits, limits_that_can_bind
-from csdrcore.opf.run import Run, run_relaxation
+from csdrcore.opf.bound.relaxation import RATINGS, Limits, limits_that_can_bind
+from csdrcore.opf.bound.run import Run, run_relaxation
+from csdrcore.opf.model.equations import FLOW_FORMS, Model
+from csdrcore.opf.point.local import flat_state, local_solution
 from csdrcore.solver.settings import Settings
 from csdrcore.validation import choice
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from csdrcore.arrays import Reals
 from csdrcore.conversion.rank_one import rank_one_estimate
-from csdrcore.opf import check
-from csdrcore.opf.local import local_solution
-from csdrcore.opf.polish import polish
-from csdrcore.opf.problem import Problem
-from csdrcore.opf.run import Run
-from csdrcore.opf.state import State, state_from_voltages
+from csdrcore.opf.bound.run import Run
+from csdrcore.opf.model.problem import Problem
+from csdrcore.opf.point import check
+from csdrcore.opf.point.local import local_solution
+from csdrcore.opf.point.polish import polish
+from csdrcore.opf.point.state import State, state_from_voltages
 from csdrcore.opf.tables import OperatingPoint, operating_points
 
 EXACT_GAP = 5e-6

@@ -12,9 +12,9 @@ import scipy.sparse as sp
 
 from csdrcore.arrays import Indices, Numbers, Reals, starts_of
 from csdrcore.opf.case import Case
-from csdrcore.opf.dispatch import Dispatch, SideConstraints
-from csdrcore.opf.network import Network
-from csdrcore.opf.pieces import Pieces
+from csdrcore.opf.model.dispatch import Dispatch, SideConstraints
+from csdrcore.opf.model.network import Network
+from csdrcore.opf.model.pieces import Pieces
 
 BUS_FORMS = ("p", "q", "v2")
 FLOW_FORMS = ("pf", "qf", "pt", "qt")

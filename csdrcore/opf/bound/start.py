@@ -7,8 +7,8 @@ import numpy as np
 from csdrcore.arrays import Indices, Reals
 from csdrcore.chordal.graph import components
 from csdrcore.conversion.converted import ConvertedProgram
-from csdrcore.opf.model import Model
-from csdrcore.opf.relaxation import Relaxation, starting_magnitudes
+from csdrcore.opf.bound.relaxation import Relaxation, starting_magnitudes
+from csdrcore.opf.model.equations import Model
 from csdrcore.solver.solve import Start
 
 _BLUR = 3.0  # a branch's voltage difference has a variance of about this over its admittance

@@ -6,7 +6,7 @@ import numpy as np
 
 from csdrcore.arrays import Indices, Numbers, Reals, sums_to_root
 from csdrcore.chordal.graph import spanning_forest
-from csdrcore.opf.model import Model
+from csdrcore.opf.model.equations import Model
 
 
 @dataclass(frozen=True, eq=False)

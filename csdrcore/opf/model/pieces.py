@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from csdrcore.arrays import Reals
-from csdrcore.opf.dispatch import Dispatch
+from csdrcore.opf.model.dispatch import Dispatch
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ import numpy as np
 from csdrcore.arrays import Flags, Numbers, Reals
 from csdrcore.opf import columns as col
 from csdrcore.opf.case import Case
-from csdrcore.opf.network import angle_limits
+from csdrcore.opf.model.network import angle_limits
 from csdrcore.opf.tables import OperatingPoint
 
 FEASIBLE = 5e-6  # per unit or radians, as MATPOWER's default

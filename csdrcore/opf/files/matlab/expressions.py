@@ -7,8 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from csdrcore.opf.matlab.scanner import Scanner
-from csdrcore.opf.matlab.values import CONSTANTS, FUNCTIONS, MAX_NESTING, Arithmetic, Cell, Unsupported, numeric, scalar
+from csdrcore.opf.files.matlab.scanner import Scanner
+from csdrcore.opf.files.matlab.values import (
+    CONSTANTS,
+    FUNCTIONS,
+    MAX_NESTING,
+    Arithmetic,
+    Cell,
+    Unsupported,
+    numeric,
+    scalar,
+)
 
 _PRECEDENCE = {
     "||": 1, "&&": 2, "|": 3, "&": 4, **dict.fromkeys(("==", "~=", "!=", "<", ">", "<=", ">="), 5),

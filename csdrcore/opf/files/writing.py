@@ -14,7 +14,7 @@ from csdrcore.errors import InputError
 from csdrcore.files import atomic_output
 from csdrcore.opf import columns as col
 from csdrcore.opf.case import TABLES, Case
-from csdrcore.opf.matlab.values import Cell
+from csdrcore.opf.files.matlab.values import Cell
 from csdrcore.opf.result import Result
 
 _IDENTIFIER = re.compile(r"[A-Za-z][A-Za-z0-9_]*")

@@ -12,7 +12,7 @@ import numpy as np
 
 from csdrcore.arrays import Indices, Numbers
 from csdrcore.chordal.graph import components
-from csdrcore.opf.model import Model
+from csdrcore.opf.model.equations import Model
 
 _STIFF = 3e4  # admittance, in units of the mean load per bus
 

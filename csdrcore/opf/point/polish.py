@@ -5,8 +5,8 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from csdrcore.arrays import Reals
-from csdrcore.opf.model import Model
-from csdrcore.opf.state import State, reference_buses
+from csdrcore.opf.model.equations import Model
+from csdrcore.opf.point.state import State, reference_buses
 
 _NEAR = 0.05  # per unit of mismatch; a state beyond it does not come from an exact relaxation
 _TARGET = 1e-10

@@ -8,8 +8,8 @@ import scipy.sparse as sp
 from csdrcore.arrays import Flags, Indices, Reals
 from csdrcore.conversion.builder import Builder
 from csdrcore.conversion.program import ConeProgram
-from csdrcore.opf.anchors import Anchors
-from csdrcore.opf.model import FLOW_FORMS, Model
+from csdrcore.opf.bound.anchors import Anchors
+from csdrcore.opf.model.equations import FLOW_FORMS, Model
 
 Limits = Flags  # which branches' limits a relaxation holds, in the rows RATINGS and ANGLES
 RATINGS, ANGLES = 0, 1

@@ -9,8 +9,8 @@ from csdrcore.arrays import Flags, Indices, Reals, starts_of
 from csdrcore.errors import InputError
 from csdrcore.opf import columns as col
 from csdrcore.opf.case import Case, refuse
-from csdrcore.opf.costs import Costs, read_costs
-from csdrcore.opf.network import Network
+from csdrcore.opf.model.costs import Costs, read_costs
+from csdrcore.opf.model.network import Network
 from csdrcore.validation import choice
 
 OBJECTIVES = ("cost", "losses")

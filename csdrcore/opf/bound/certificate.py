@@ -11,8 +11,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from csdrcore.arrays import Reals
-from csdrcore.opf.model import Model
-from csdrcore.opf.relaxation import HUGE
+from csdrcore.opf.bound.relaxation import HUGE
+from csdrcore.opf.model.equations import Model
 from csdrcore.solver.diagonal_floor import EPSILON, diagonal_floor
 
 # Each datum takes fewer than this many roundings on its way from the case to a term of the bound.

@@ -4,9 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from csdrcore.opf.matlab.expressions import Expressions
-from csdrcore.opf.matlab.scanner import Scanner
-from csdrcore.opf.matlab.values import CONSTANTS, FUNCTIONS, INDEX_FUNCTIONS, MAX_NESTING, Unsupported, numeric, scalar
+from csdrcore.opf.files.matlab.expressions import Expressions
+from csdrcore.opf.files.matlab.scanner import Scanner
+from csdrcore.opf.files.matlab.values import (
+    CONSTANTS,
+    FUNCTIONS,
+    INDEX_FUNCTIONS,
+    MAX_NESTING,
+    Unsupported,
+    numeric,
+    scalar,
+)
 
 _PRINTING = ("disp", "fprintf", "warning")
 _BLOCKS = ("if", "for", "parfor", "while", "switch", "try")

@@ -13,8 +13,8 @@ from csdrcore.errors import InputError
 from csdrcore.files import decode, read_bytes
 from csdrcore.opf import columns as col
 from csdrcore.opf.case import TABLES, Case, RowError
-from csdrcore.opf.catalog import find_case
-from csdrcore.opf.matlab.statements import Script
+from csdrcore.opf.files.catalog import find_case
+from csdrcore.opf.files.matlab.statements import Script
 from csdrcore.validation import real_array
 
 _REQUIRED = ("baseMVA", "bus", "gen", "branch")

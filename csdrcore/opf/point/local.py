@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from csdrcore.errors import import_extra
-from csdrcore.opf.model import Model
-from csdrcore.opf.relaxation import starting_magnitudes
-from csdrcore.opf.state import State, reference_buses, state_from_voltages
+from csdrcore.opf.bound.relaxation import starting_magnitudes
+from csdrcore.opf.model.equations import Model
+from csdrcore.opf.point.state import State, reference_buses, state_from_voltages
 
 _OPTIONS = {
     "print_level": 0,

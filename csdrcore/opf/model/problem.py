@@ -10,10 +10,10 @@ from csdrcore.arrays import Numbers, Reals
 from csdrcore.errors import CsdrWarning, InputError
 from csdrcore.opf import columns as col
 from csdrcore.opf.case import Case
-from csdrcore.opf.model import Model
-from csdrcore.opf.omissions import omissions
-from csdrcore.opf.presets import apply_preset
-from csdrcore.opf.reading import read_case
+from csdrcore.opf.files.reading import read_case
+from csdrcore.opf.model.equations import Model
+from csdrcore.opf.model.omissions import omissions
+from csdrcore.opf.model.presets import apply_preset
 from csdrcore.validation import dense_array, real_array
 
 

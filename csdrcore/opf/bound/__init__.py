@@ -1,0 +1,1 @@
+"""The lower bound: the relaxation, its start and limits, and the certificate."""

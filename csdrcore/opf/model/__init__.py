@@ -1,0 +1,1 @@
+"""The problem in per unit: network, dispatch, costs, periods and presets."""

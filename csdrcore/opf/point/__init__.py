@@ -1,0 +1,1 @@
+"""The upper bound: recovery, polishing, IPOPT and the AC check."""
