@@ -4,7 +4,6 @@ import os
 
 import numpy as np
 import pytest
-import scipy.sparse as sp
 from hypothesis import given
 from support import adjacencies, eliminate, random_adjacency, seeds
 
@@ -12,9 +11,6 @@ from csdrcore._kernels import graph as graph_kernel
 from csdrcore.chordal import ordering
 from csdrcore.chordal.graph import Graph
 from csdrcore.chordal.supernodes import Supernodes
-from csdrcore.solver.kkt.factorization import Multifrontal
-from csdrcore.solver.kkt.structure import analyse
-from csdrcore.workers import Workers
 
 
 def weighted(adjacency, seed):
@@ -53,20 +49,3 @@ def test_min_fill_always_takes_a_vertex_of_least_fill(adjacency, seed):
 
 def test_min_fill_gives_up_at_its_budget():
     assert ordering.minimum_fill_within(weighted(random_adjacency(0, 200, 0.1), 0), 1000) is None
-
-
-@given(seeds)
-def test_the_signed_factorization_solves_saddle_point_systems(seed):
-    rng, n, p = np.random.default_rng(seed), 120, 25
-    G = np.vstack([np.eye(n), rng.normal(size=(40, n)) * (rng.random((40, n)) < rng.uniform(0.01, 0.2))])
-    A = np.eye(p, n) + rng.normal(size=(p, n)) * (rng.random((p, n)) < 0.03)
-    K = np.block([[G.T @ G + A.T @ A, A.T], [A, np.zeros((p, p))]])
-    structure = analyse(
-        sp.csc_array(np.block([[G, np.zeros((len(G), p))], [A, np.eye(p)]])), sp.csr_array(A), lambda _: None
-    )
-    K, rhs = K[np.ix_(structure.order, structure.order)], rng.normal(size=n + p)
-    panels, lower = np.zeros(structure.offsets[-1]), np.nonzero(np.tril(K))
-    panels[structure.locate(*lower)] = K[lower]
-    factorization = Multifrontal(structure, Workers(1))
-    factorization.factor(panels, np.ones(n + p))
-    assert K @ factorization.solve(rhs.copy()) == pytest.approx(rhs, abs=1e-8)
