@@ -1,19 +1,12 @@
 """See csrc/solver/multifrontal.pyx."""
 
+from typing import Any
+
 from csdrcore.arrays import Indices, Reals
 
 class Fronts:
-    def __init__(
-        self,
-        tree: tuple[Indices, ...],
-        widths: Indices,
-        positives: Indices,
-        offsets: Indices,
-        values: Reals,
-        update_offsets: Indices,
-        updates: Reals,
-    ) -> None: ...
-    def factor(self, nodes: Indices, sizes: Reals) -> None: ...
+    def __init__(self, tree: Any, storage: Any) -> None: ...
+    def factor(self, nodes: Indices, sizes: Reals, ruined: float) -> None: ...
     def forward(self, nodes: Indices, x: Reals) -> None: ...
     def backward(self, nodes: Indices, x: Reals) -> None: ...
 

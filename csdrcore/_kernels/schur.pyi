@@ -1,5 +1,7 @@
 """See csrc/solver/schur.pyx."""
 
+from typing import Any
+
 from csdrcore.arrays import Bytes, Indices, Numbers, Reals
 
 class Panels:
@@ -18,13 +20,7 @@ class Panels:
 
 class Blocks:
     def __init__(
-        self,
-        panels: Panels,
-        first_cone: int,
-        blocks: tuple[Numbers, ...],
-        terms: tuple[Numbers, ...],
-        numbering: tuple[Numbers, ...],
-        separators: tuple[Numbers, ...],
+        self, panels: Panels, first_cone: int, blocks: Any, terms: Any, numbering: Any, separators: Any
     ) -> None: ...
     def add(self) -> None: ...
 

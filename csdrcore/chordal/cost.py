@@ -16,6 +16,9 @@ from csdrcore.validation import integer
 # Greedy merging stops in local minima, so it is started from each of these (t_size, t_fill).
 _STARTS = ((0, 0), (0, 8), (4, 4), (8, 8), (16, 16), (48, 48))
 _PASSES = 4
+_MIN_FILL_STEP = 4  # nanoseconds per list item that min-fill visits
+_MOST_MIN_FILL_STEPS = 2e9
+_DISSECTION_EDGE = 30_000  # nanoseconds of an iteration, per stored edge, from which METIS pays
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,8 +108,10 @@ def choose_supernodes(graph: Graph, ordering: Any, merge: Any, constraints: Cons
     candidates = [evaluate(orderings.approximate_minimum_degree(graph))]
     # The dearer orderings are tried only while they cost less than about one iteration.
     budget = candidates[0][1]
-    if (order := orderings.minimum_fill_within(graph, int(min(budget / 4, 2e9)))) is not None:
+    if (
+        order := orderings.minimum_fill_within(graph, int(min(budget / _MIN_FILL_STEP, _MOST_MIN_FILL_STEPS)))
+    ) is not None:
         candidates.append(evaluate(order))
-    if budget > 30_000 * len(graph.neighbours):
+    if budget > _DISSECTION_EDGE * len(graph.neighbours):
         candidates.append(evaluate(orderings.nested_dissection(graph)))
     return min(candidates, key=lambda candidate: candidate[1])[0]

@@ -13,6 +13,15 @@ import numpy as np
 cimport cython
 from common cimport index
 
+# Nanoseconds for a block's own arithmetic: the coefficients of 1, p, p^2 and p^3 for the order p.
+cdef double[4] HERMITIAN_BLOCK = [12000, 3000, 700, 12]
+cdef double[4] REAL_BLOCK = [10000, 2500, 350, 2.2]
+# Nanoseconds per unit of a front's order, squared or cubed.
+cdef double ASSEMBLY = 1.5  # squared
+cdef double FACTORIZATION = 0.012  # cubed, less the part that is passed on
+cdef double UPDATE = 1  # squared, of the part that is passed on
+cdef double SOLVES = 5  # squared, less the part that is passed on
+
 
 @cython.final
 cdef class Model:
@@ -26,16 +35,12 @@ cdef class Model:
         cdef double order = size + self.separators[k]
         cdef double passed = self.passed[k] + self.links[k]
         cdef double front = eliminated + passed
-        cdef double block
-        if self.hermitian[k]:
-            block = 12000 + order * (3000 + order * (700 + 12 * order))
-        else:
-            block = 10000 + order * (2500 + order * (350 + 2.2 * order))
+        cdef const double* block = &HERMITIAN_BLOCK[0] if self.hermitian[k] else &REAL_BLOCK[0]
         return (
-            block
-            + 1.5 * front * front  # assembly
-            + 0.012 * (front * front * front - passed * passed * passed) + passed * passed  # factorization
-            + 5 * (front * front - passed * passed)  # triangular solves
+            block[0] + order * (block[1] + order * (block[2] + block[3] * order))
+            + ASSEMBLY * front * front
+            + FACTORIZATION * (front * front * front - passed * passed * passed) + UPDATE * passed * passed
+            + SOLVES * (front * front - passed * passed)
         )
 
     cdef inline double present_cost(self, index k) except -1 nogil:

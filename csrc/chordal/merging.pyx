@@ -8,6 +8,9 @@ import numpy as np
 
 from common cimport index
 
+# In entries of an update matrix: what a stored zero costs, and what a front costs however small it is.
+cdef index ZERO_COST = 12, FRONT_COST = 200
+
 
 def by_thresholds(
     const index[::1] parent, const index[::1] supernodes, const index[::1] separators, index t_size, index t_fill
@@ -39,7 +42,7 @@ def for_factorization(const index[::1] parent, const index[::1] supernodes, cons
             if above < 0:
                 continue
             zeros = (size[above] + separators[above] - separators[k]) * size[k]
-            if 12 * zeros <= separators[k] * separators[k] + 200:
+            if ZERO_COST * zeros <= separators[k] * separators[k] + FRONT_COST:
                 merged[k] = True
                 size[above] += size[k]
     return np.asarray(merged)

@@ -19,12 +19,12 @@ cdef enum:
     NARROW = 32  # the widest panel that is factored without splitting
     SMALL = 600  # products with fewer multiplications are quicker in a loop than through BLAS
 
-cdef double RUINED = 1e-15  # a pivot below this share of its original size is all rounding error
-# The share that replaces it. The rest of its column is rounding error too, and a small pivot would amplify that.
+# The share of its size that replaces a ruined pivot. A smaller one would amplify the rounding error in its column.
 cdef double REPLACEMENT = 1e-6
 
 
-cdef void factor_unblocked(index height, index width, double* a, index stride, double* sizes) noexcept nogil:
+cdef void factor_unblocked(index height, index width, double* a, index stride, double* sizes,
+                           double ruined) noexcept nogil:
     cdef index i, j, k
     cdef double factor
     cdef double* column
@@ -34,7 +34,7 @@ cdef void factor_unblocked(index height, index width, double* a, index stride, d
             factor = a[j + k * stride]
             for i in range(j, height):
                 column[i] -= factor * a[i + k * stride]
-        if not column[j] > RUINED * sizes[j]:
+        if not column[j] > ruined * sizes[j]:
             column[j] = max(fabs(column[j]), REPLACEMENT * sizes[j])
             sizes[j] = 0
         factor = 1 / sqrt(column[j])
@@ -54,19 +54,19 @@ cdef void add_products(
               target + width, &stride)
 
 
-cdef void factor_panel(int height, int width, double* a, int stride, double* sizes) noexcept nogil:
+cdef void factor_panel(int height, int width, double* a, int stride, double* sizes, double ruined) noexcept nogil:
     """Cholesky of a tall panel, by halves."""
     cdef int half = (width // 2 + 7) // 8 * 8, below = height - width
     cdef double one = 1
     cdef double* right = a + half + <index> half * stride
     if width > NARROW:
-        factor_panel(height, half, a, stride, sizes)
+        factor_panel(height, half, a, stride, sizes, ruined)
         add_products(height - half, width - half, half, -1, a + half, right, stride)
-        factor_panel(height - half, width - half, right, stride, sizes + half)
+        factor_panel(height - half, width - half, right, stride, sizes + half, ruined)
     elif width < 3 or <index> below * width * width < SMALL:
-        factor_unblocked(height, width, a, stride, sizes)
+        factor_unblocked(height, width, a, stride, sizes, ruined)
     else:
-        factor_unblocked(width, width, a, stride, sizes)
+        factor_unblocked(width, width, a, stride, sizes, ruined)
         dtrsm(b"R", b"L", b"T", b"N", &below, &width, &one, a, &stride, a + width, &stride)
 
 
@@ -132,10 +132,12 @@ cdef class Fronts:
     cdef const index[::1] update_offsets
     cdef double[::1] values, updates, work
 
-    def __init__(self, tree, widths, positives, offsets, values, update_offsets, updates):
-        self.row_starts, self.rows, self.places, self.child_starts, self.children = tree
-        self.widths, self.positives, self.offsets, self.values = widths, positives, offsets, values
-        self.update_offsets, self.updates = update_offsets, updates
+    def __init__(self, tree, storage):
+        self.row_starts, self.rows, self.places = tree.row_starts, tree.rows, tree.places
+        self.child_starts, self.children = tree.child_starts, tree.children
+        self.widths, self.positives = tree.widths, tree.positives
+        self.offsets, self.values = storage.offsets, storage.panels
+        self.update_offsets, self.updates = storage.update_offsets, storage.updates
         self.work = np.empty(np.max(np.diff(self.row_starts), initial=1))
 
     cdef int extend_add(self, index node, index low, index high, double* target, index stride) except -1 nogil:
@@ -156,7 +158,7 @@ cdef class Fronts:
                         column[places[i]] += source[i]
         return 0
 
-    cdef int eliminate(self, index node, double* sizes) except -1 nogil:
+    cdef int eliminate(self, index node, double* sizes, double ruined) except -1 nogil:
         cdef index height = self.row_starts[node + 1] - self.row_starts[node]
         cdef index width = self.widths[node], positive = self.positives[node], i, j
         cdef double* panel = &self.values[self.offsets[node]]
@@ -164,7 +166,7 @@ cdef class Fronts:
         cdef double* update
         self.extend_add(node, 0, width, panel, height)
         if positive:
-            factor_panel(height, positive, panel, height, sizes)
+            factor_panel(height, positive, panel, height, sizes, ruined)
         if positive < width:
             if positive:
                 add_products(height - positive, width - positive, positive, -1, panel + positive,
@@ -172,7 +174,7 @@ cdef class Fronts:
             for j in range(positive, width):
                 for i in range(j, height):
                     panel[i + j * height] = -panel[i + j * height]
-            factor_panel(height - positive, width - positive, negative + positive, height, sizes + positive)
+            factor_panel(height - positive, width - positive, negative + positive, height, sizes + positive, ruined)
         if height > width:
             update = &self.updates[self.update_offsets[node]]
             form_update(height - width, positive, -1, 0, panel + width, height, update)
@@ -181,12 +183,12 @@ cdef class Fronts:
             self.extend_add(node, width, height, update, height - width)
         return 0
 
-    def factor(self, const index[::1] nodes, double[::1] sizes):
+    def factor(self, const index[::1] nodes, double[::1] sizes, double ruined):
         """`sizes` gives each pivot's magnitude before any cancellation. It is set to 0 where one is replaced."""
         cdef index k
         with nogil:
             for k in range(nodes.shape[0]):
-                self.eliminate(nodes[k], &sizes[self.rows[self.row_starts[nodes[k]]]])
+                self.eliminate(nodes[k], &sizes[self.rows[self.row_starts[nodes[k]]]], ruined)
 
     def forward(self, const index[::1] nodes, double[::1] x):
         """These supernodes' part of x := D L^-1 x."""

@@ -157,11 +157,15 @@ cdef class Blocks:
 
     def __init__(self, panels, first_cone, blocks, terms, numbering, separators):
         self.panels, self.first_cone = panels, first_cone
-        self.orders, self.extended_orders, self.hermitian, self.factor_offsets, self.inverse = blocks
-        self.term_starts, self.term_i, self.term_j, self.term_values, self.weighted = terms
-        self.entry_starts, self.entries, self.needed, self.places = numbering
-        self.block_side_starts, self.block_sides, self.side_starts, self.side_indices = separators[:4]
-        self.basis_offsets, self.bases = separators[4:]
+        self.orders, self.hermitian = blocks.orders, blocks.hermitian
+        self.factor_offsets, self.inverse = blocks.factor_offsets, blocks.inverse
+        self.term_starts, self.term_i, self.term_j = terms.starts, terms.i, terms.j
+        self.term_values, self.weighted, self.extended_orders = terms.values, terms.weighted, terms.extended_orders
+        self.entry_starts, self.entries = numbering.starts, numbering.entries
+        self.needed, self.places = numbering.needed, numbering.places
+        self.block_side_starts, self.block_sides = separators.block_starts, separators.by_block
+        self.side_starts, self.side_indices = separators.side_starts, separators.indices
+        self.basis_offsets, self.bases = separators.basis_offsets, separators.bases
         largest = int(np.max(self.extended_orders, initial=1))
         self.metric, self.half, self.gathered, self.full, self.sampled = np.empty((5, 2 * largest * largest))
         self.support = np.empty(largest, np.int64)

@@ -104,11 +104,12 @@ cdef class Blocks:
     cdef const unsigned char[::1] hermitian
     cdef double[::1] forward, inverse, point, work
 
-    def __init__(self, orders, hermitian, offsets, point_offsets, factor_offsets, forward, inverse, point):
-        self.orders, self.hermitian = orders, hermitian
-        self.offsets, self.point_offsets, self.factor_offsets = offsets, point_offsets, factor_offsets
-        self.forward, self.inverse, self.point = forward, inverse, point
-        largest = int(np.max(orders, initial=0))
+    def __init__(self, blocks, low, high):
+        self.orders, self.hermitian = blocks.orders[low:high], blocks.hermitian[low:high]
+        self.offsets, self.point_offsets = blocks.offsets[low:high], blocks.point_offsets[low:high]
+        self.factor_offsets = blocks.factor_offsets[low:high]
+        self.forward, self.inverse, self.point = blocks.forward, blocks.inverse, blocks.point
+        largest = int(np.max(self.orders, initial=0))
         self.work = np.empty(8 * largest * largest + 170 * largest + 32)
 
     def scale(self, double[::1] x, bint transposed, bint inverted):

@@ -77,15 +77,13 @@ cdef class Bases:
     cdef const double[::1] inverse
     cdef double[::1] bases, work
 
-    def __init__(
-        self, sides, side_starts, indices, first_columns, basis_offsets, bases, orders, hermitian,
-        factor_offsets, inverse,
-    ):
-        self.sides, self.side_starts, self.indices = sides, side_starts, indices
-        self.first_columns, self.basis_offsets, self.bases = first_columns, basis_offsets, bases
-        self.orders, self.hermitian = orders, hermitian
-        self.factor_offsets, self.inverse = factor_offsets, inverse
-        self.work = np.empty(4 * np.max(np.diff(side_starts) * orders[sides], initial=1))
+    def __init__(self, separators, blocks):
+        self.sides, self.side_starts, self.indices = separators.sides, separators.side_starts, separators.indices
+        self.first_columns = separators.first_columns
+        self.basis_offsets, self.bases = separators.basis_offsets, separators.bases
+        self.orders, self.hermitian = blocks.orders, blocks.hermitian
+        self.factor_offsets, self.inverse = blocks.factor_offsets, blocks.inverse
+        self.work = np.empty(4 * np.max(np.diff(self.side_starts) * blocks.orders[separators.sides], initial=1))
 
     def update(self):
         cdef index k, side, size, width, block = 0

@@ -2,16 +2,46 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from csdrcore._kernels import schur, separator_basis
-from csdrcore.arrays import Indices, Reals, as_bytes, run_numbers, starts_of
+from csdrcore.arrays import Indices, Numbers, Reals, as_bytes, run_numbers, starts_of
 from csdrcore.conversion.block_program import BlockProgram
 from csdrcore.solver.kkt.scaling import Scaling
 from csdrcore.solver.kkt.structure import Structure
 from csdrcore.workers import Workers
+
+_SLOT_COST, _TERM_COST = 100, 4.0  # nanoseconds
+
+
+class SeparatorArrays(NamedTuple):
+    sides: Indices
+    side_starts: Indices
+    indices: Indices
+    first_columns: Indices
+    basis_offsets: Indices
+    bases: Reals
+    block_starts: Indices
+    by_block: Indices
+
+
+class BlockTerms(NamedTuple):
+    starts: Indices
+    i: Indices
+    j: Indices
+    values: Reals
+    weighted: Reals
+    extended_orders: Indices
+
+
+class Numbering(NamedTuple):
+    starts: Indices
+    entries: Numbers
+    needed: Indices
+    places: Numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,13 +83,19 @@ class SeparatorBases:
         self._sizes, self._hermitian = indices.sizes[::2], cone.hermitian[sides[::2]]
         offsets = starts_of(self._sizes**2 * (1 + self._hermitian))
         values = np.zeros(offsets[-1])
-        self.kernel = separator_basis.Bases(
-            sides, indices.starts, indices.vertices, self._separators.first_columns, offsets, values,
-            cone.orders, as_bytes(cone.hermitian), scaling.factor_offsets, scaling.inverse,
-        )  # fmt: skip
         by_block = np.argsort(sides, kind="stable")
         block_starts = starts_of(np.bincount(sides, minlength=len(cone.orders)))
-        self.for_assembly = (block_starts, by_block, indices.starts, indices.vertices, offsets, values)
+        self.arrays = SeparatorArrays(
+            sides,
+            indices.starts,
+            indices.vertices,
+            self._separators.first_columns,
+            offsets,
+            values,
+            block_starts,
+            by_block,
+        )
+        self.kernel = separator_basis.Bases(self.arrays, scaling.blocks)
         filled = starts_of(indices.sizes[by_block])
         self.extended_orders = cone.orders + np.diff(filled[block_starts])
         self._side_offsets = np.empty(len(sides), np.int64)
@@ -108,15 +144,9 @@ class Assembly:
         self.bases.extend(terms.columns[by_slot[in_blocks]], block, i[in_blocks], j[in_blocks])
         extended, hermitian = self.bases.extended_orders, as_bytes(cone.hermitian)
         numbering = schur.number_entries(slot_starts[terms.first_block :], term_starts, i, j, extended, hermitian)
-        shared = (
-            terms.first_block,
-            (cone.orders, extended, hermitian, scaling.factor_offsets, scaling.inverse),
-            (term_starts, i, j, values, values * (1 + (i != j))),
-            numbering,
-            self.bases.for_assembly,
-        )
+        block_terms = BlockTerms(term_starts, i, j, values, values * (1 + (i != j)), extended)
 
-        work = 100 + 4.0 * (term_starts[slot_starts[slot_cones + 1]] - term_starts[:-1])
+        work = _SLOT_COST + _TERM_COST * (term_starts[slot_starts[slot_cones + 1]] - term_starts[:-1])
         node = structure.supernode_of
         column_starts = np.append(structure.diagonal - np.arange(unknowns) + starts_of(structure.widths)[node], 0)
         column_starts[-1] = len(self.values)
@@ -128,7 +158,10 @@ class Assembly:
                 slot_starts, slot_columns, low, high,
             )  # fmt: skip
             storage = self.values[column_starts[low] : column_starts[high]]
-            self._parts.append((storage, panels, schur.Blocks(panels, *shared)))
+            blocks = schur.Blocks(
+                panels, terms.first_block, scaling.blocks, block_terms, Numbering(*numbering), self.bases.arrays
+            )
+            self._parts.append((storage, panels, blocks))
         y_rows = structure.position[program.A.shape[1] + self._A.row]
         self._equality_places = structure.locate(y_rows, structure.position[self._A.col])
         self.weights = np.ones(program.A.shape[0])

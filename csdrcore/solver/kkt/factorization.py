@@ -1,6 +1,6 @@
 """The interface of a factorization of the reduced KKT matrix, and the package's own."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from csdrcore.workers import Workers
 
 _WORTH_THREADS = 2e7  # nanoseconds
 _BETWEEN_INTERRUPTS = 2e8  # nanoseconds
+_FRONT_COST, _ENTRY_COST, _FLOP_RATE = 200, 6.0, 30  # nanoseconds per front and per entry, and flops per nanosecond
+_PARALLEL_BLAS_FLOPS = 3e8
+_RUINED = 1e-15  # a pivot below this share of its original size is all rounding error
 
 
 class Factorization(Protocol):
@@ -27,6 +30,25 @@ class Factorization(Protocol):
 
     def solve(self, rhs: Reals) -> Reals:
         """Solve with the last factor. `rhs` may be overwritten."""
+
+
+class FrontTree(NamedTuple):
+    """Per supernode: its rows, their places in the parent's, its children, and how many pivots are positive."""
+
+    row_starts: Indices
+    rows: Indices
+    places: Indices
+    child_starts: Indices
+    children: Indices
+    widths: Indices
+    positives: Indices
+
+
+class FrontStorage(NamedTuple):
+    offsets: Indices
+    panels: Reals
+    update_offsets: Indices
+    updates: Reals
 
 
 def _share_subtrees(parent: Indices, work: Reals, threads: int) -> Indices:
@@ -59,12 +81,14 @@ class Multifrontal:
         self._structure, self._workers = structure, workers
         separators = structure.heights - structure.widths
         flops = factorization_flops(structure.widths, separators)
-        self._work = 200 + flops / 30 + separators**2 + 6.0 * structure.heights * structure.widths
+        self._work = (
+            _FRONT_COST + flops / _FLOP_RATE + separators**2 + _ENTRY_COST * structure.heights * structure.widths
+        )
         thread = _share_subtrees(structure.parent, self._work, workers.threads)
         self._top = np.flatnonzero(thread == workers.threads)
         self._subtrees = [np.flatnonzero(thread == k) for k in range(workers.threads)]
         self._threads = range(workers.threads if len(self._top) < len(thread) else 1)
-        self._parallel_top = bool(flops[self._top].max(initial=0) > 3e8)
+        self._parallel_top = bool(flops[self._top].max(initial=0) > _PARALLEL_BLAS_FLOPS)
         self._thread_of_unknown = thread[structure.supernode_of]
         self._update_offsets, self._update_size = multifrontal.plan_updates(
             structure.parent, separators, thread, workers.threads + 1
@@ -76,24 +100,31 @@ class Multifrontal:
         structure = self._structure
         by_parent = np.argsort(structure.parent, kind="stable")
         child_starts = starts_of(np.bincount(structure.parent + 1, minlength=len(by_parent) + 1))[1:]
-        tree = (structure.row_starts, structure.rows, structure.places_in_parent(), child_starts, by_parent)
-        storage = (structure.offsets, panels, self._update_offsets, np.empty(self._update_size))
-        self._fronts = [
-            multifrontal.Fronts(tree, structure.widths, structure.positives, *storage) for _ in self._threads
-        ]
+        tree = FrontTree(
+            structure.row_starts,
+            structure.rows,
+            structure.places_in_parent(),
+            child_starts,
+            by_parent,
+            structure.widths,
+            structure.positives,
+        )
+        storage = FrontStorage(structure.offsets, panels, self._update_offsets, np.empty(self._update_size))
+        self._fronts = [multifrontal.Fronts(tree, storage) for _ in self._threads]
 
-    def _factor_nodes(self, thread: int, nodes: Indices, sizes: Reals) -> None:
+    def _factor_nodes(self, thread: int, nodes: Indices, sizes: Reals, ruined: float) -> None:
         stops = np.flatnonzero(np.diff(np.cumsum(self._work[nodes]) // _BETWEEN_INTERRUPTS)) + 1
         for chunk in np.split(nodes, stops):
             if not self._workers.interrupted.is_set():
-                self._fronts[thread].factor(chunk, sizes)
+                self._fronts[thread].factor(chunk, sizes, ruined)
 
-    def factor(self, panels: Reals, sizes: Reals) -> None:
+    def factor(self, panels: Reals, sizes: Reals, ruined: float = _RUINED) -> None:
+        """Pivots below the share `ruined` of their sizes are replaced."""
         if not self._fronts:
             self._allocate(panels)
-        self._workers.map(lambda k: self._factor_nodes(k, self._subtrees[k], sizes), self._threads)
+        self._workers.map(lambda k: self._factor_nodes(k, self._subtrees[k], sizes, ruined), self._threads)
         with self._workers.parallel_blas(self._parallel_top):
-            self._factor_nodes(0, self._top, sizes)
+            self._factor_nodes(0, self._top, sizes, ruined)
 
     def solve(self, rhs: Reals) -> Reals:
         def forward(thread: int) -> Reals:

@@ -6,17 +6,31 @@ product is then the cone's inner product.
 
 from collections.abc import Callable
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from csdrcore._kernels import second_order, semidefinite
-from csdrcore.arrays import Reals, as_bytes, run_numbers, starts_of, within_runs
+from csdrcore.arrays import Bytes, Indices, Reals, as_bytes, run_numbers, starts_of, within_runs
 from csdrcore.conversion.cone import Cone
 from csdrcore.workers import Stopwatch, Workers
 
 T = TypeVar("T")
 _PARALLEL_BLAS_ORDER = 150
+_BLOCK_COST, _ENTRY_COST, _PRODUCT_COST = 400, 8, 0.15  # nanoseconds per block, entry and cubed order
+
+
+class BlockArrays(NamedTuple):
+    """Per block: its order, and where it starts in a vector, in the point and in the two factors."""
+
+    orders: Indices
+    hermitian: Bytes
+    offsets: Indices
+    point_offsets: Indices
+    factor_offsets: Indices
+    forward: Reals
+    inverse: Reals
+    point: Reals
 
 
 class Scaling:
@@ -40,14 +54,14 @@ class Scaling:
         self.inverse = np.zeros(self.factor_offsets[-1])
         block = run_numbers(cone.orders)
         self.inverse[self.factor_offsets[block] + within_runs(cone.orders) * ((cone.orders + 1) * width)[block]] = 1
-        shared = (self.inverse.copy(), self.inverse, self.point)
-        work = 400 + cone.orders**2 * (8 + 0.15 * cone.orders * width**2)
+        work = _BLOCK_COST + cone.orders**2 * (_ENTRY_COST + _PRODUCT_COST * cone.orders * width**2)
         self._parallel_blas = bool(cone.orders.max(initial=0) >= _PARALLEL_BLAS_ORDER and 2 * work.max() > work.sum())
-        per_block = (
-            cone.orders, as_bytes(cone.hermitian), cone.offsets, self._before + cone.vertex_starts, self.factor_offsets
+        self.blocks = BlockArrays(
+            cone.orders, as_bytes(cone.hermitian), cone.offsets, self._before + cone.vertex_starts, self.factor_offsets,
+            self.inverse.copy(), self.inverse, self.point,
         )  # fmt: skip
         self._parts = [
-            semidefinite.Blocks(*(array[low:high] for array in per_block), *shared)
+            semidefinite.Blocks(self.blocks, low, high)
             for low, high in pairwise([0, len(work)] if self._parallel_blas else workers.split(work))
         ]
 

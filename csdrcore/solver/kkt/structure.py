@@ -18,6 +18,11 @@ from csdrcore.chordal.graph import Graph
 from csdrcore.chordal.supernodes import Supernodes
 from csdrcore.chordal.tree import list_cliques
 
+# All in flops of the factorization.
+_ENTRY_COST = 150.0  # assembling an entry of the factor, and solving with it
+_MIN_FILL_STEP = 20  # a list item that min-fill visits, spread over a few iterations
+_DISSECTION_EDGE, _DISSECTION_START = 2000, 1e8  # METIS per stored edge, and for any graph, likewise
+
 
 @dataclass(frozen=True, eq=False)
 class Structure:
@@ -81,14 +86,16 @@ def _group_columns(incidence: sp.csc_array, variables: int) -> Indices:
 def _least_work(graph: Graph, constrain: Callable[[Indices], Indices]) -> Supernodes:
     def evaluate(order: Indices) -> tuple[float, Supernodes]:
         nodes = Supernodes.analyse(graph, constrain(order))
-        return factorization_flops(nodes.sizes, nodes.separators).sum() + 150.0 * nodes.entries_below_diagonal, nodes
+        return factorization_flops(
+            nodes.sizes, nodes.separators
+        ).sum() + _ENTRY_COST * nodes.entries_below_diagonal, nodes
 
     candidates = [evaluate(ordering.approximate_minimum_degree(graph))]
     work = candidates[0][0]
     # A better order pays in every iteration, so it may cost as much as a few of them.
-    if (order := ordering.minimum_fill_within(graph, int(work / 20))) is not None:
+    if (order := ordering.minimum_fill_within(graph, int(work / _MIN_FILL_STEP))) is not None:
         candidates.append(evaluate(order))
-    if work > 2000 * len(graph.neighbours) + 1e8:
+    if work > _DISSECTION_EDGE * len(graph.neighbours) + _DISSECTION_START:
         candidates.append(evaluate(ordering.nested_dissection(graph)))
     return min(candidates, key=lambda candidate: candidate[0])[1]
 
@@ -127,5 +134,5 @@ def analyse(incidence: sp.csc_array, A: sp.csr_array, require_memory: Callable[[
         widths=nodes.sizes,
         positives=np.bincount(nodes.of_vertex[group[:variables]], minlength=len(nodes.parent)).astype(np.int64),
         row_starts=starts_of(nodes.sizes + nodes.separators),
-        rows=ranges(starts_of(sizes)[tree._positions], sizes[tree._positions]),
+        rows=ranges(starts_of(sizes)[tree.positions], sizes[tree.positions]),
     )

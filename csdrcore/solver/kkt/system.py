@@ -26,6 +26,7 @@ FACTORIZATIONS: dict[str, Callable[[Structure, Workers], Factorization]] = {
 _DEPENDENT_SHIFT = 1e-7
 # The diagonal is raised by about the assembly's rounding error, and by more once that proves too little.
 _FIRST_SHIFT, _LARGEST_SHIFT = 1e-15, 1e-12
+_DEPENDENT_PIVOT = 1e-12  # share of its size before cancellation
 _MOST_STEPS = 25
 _LONGEST_STEP = 1e5  # a longer one has nearly no image, and would only chase rounding along a null space
 _STAGNANT_STEPS = 5  # give up once this many have not halved the error
@@ -92,9 +93,8 @@ class KktSystem:
         """The pivots that vanish in the first iteration, while the scaling is still well conditioned."""
         own = self._factorization
         probe = own if isinstance(own, Multifrontal) else Multifrontal(self._structure, self._workers)
-        # Overstated sizes make the kernel replace, and mark, pivots below 1e-12 of their true size.
-        sizes = 1e3 * self._assembly.assemble()
-        probe.factor(self._assembly.values, sizes)
+        sizes = self._assembly.assemble()
+        probe.factor(self._assembly.values, sizes, _DEPENDENT_PIVOT)
         return np.flatnonzero(sizes == 0)
 
     def null_part(self, rhs: Reals) -> Reals | None:
