@@ -10,6 +10,7 @@ from csdrcore.opf import columns as col
 from csdrcore.opf.bound.flow_limits import fixed_limits
 from csdrcore.opf.bound.relaxation import RATINGS
 from csdrcore.opf.model.problem import Problem
+from csdrcore.opf.point.local import local_products
 
 MERGE = (16, 16)
 # Columns are named by the half-bandwidth. The paper heads them with one more.
@@ -28,8 +29,8 @@ SETTINGS: dict[str, dict[str, Any]] = {
 
 def _with_active_limits(name: str) -> csdr.opf.Case:
     """What flow_limits="active" would keep, found once for all the settings."""
-    model = Problem.of(name, "paper", "cost").model
-    inactive = model.network.branch_rows[~fixed_limits(model, "active")[RATINGS]]
+    model = Problem.of(csdr.opf.read_case(name), "paper", "cost").model
+    inactive = model.network.branch_rows[~fixed_limits(model, "active", local_products)[RATINGS]]
     model.case.branch[inactive, col.RATE_A] = 0
     return model.case
 

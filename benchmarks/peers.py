@@ -14,6 +14,7 @@ import csdrcore as csdr
 from benchmarks.job import Record
 from csdrcore.conversion.block_program import cvxopt_sparse, cvxopt_vector
 from csdrcore.conversion.clarabel_form import clarabel_arguments
+from csdrcore.conversion.converted import decomposition_of
 from csdrcore.opf.files.catalog import find_case
 from csdrcore.solver.equilibration import Equilibration
 
@@ -52,8 +53,8 @@ def case_frames(case: str) -> Callable[[], Any]:
 
 def conelp(converted: csdr.ConvertedProgram, tolerance: float, *, sparse_kkt: bool) -> Callable[[], Record]:
     """On data with the paper's scaling, which saves it iterations."""
-    units = Equilibration.of(converted._form, None)
-    arguments = units.apply(converted._form).to_cvxopt()
+    units = Equilibration.of(decomposition_of(converted).form, None)
+    arguments = units.apply(decomposition_of(converted).form).to_cvxopt()
     options = {"show_progress": False, "reltol": tolerance, "feastol": tolerance, "abstol": 1e-12}
 
     def run() -> Record:
@@ -73,8 +74,12 @@ def clarabel(
 ) -> Callable[[], Record]:
     import clarabel
 
-    units = Equilibration.of(converted._form, None)
-    arguments = clarabel_arguments(units.apply(converted._form).embedded()) if rescale else converted.to_clarabel()
+    units = Equilibration.of(decomposition_of(converted).form, None)
+    arguments = (
+        clarabel_arguments(units.apply(decomposition_of(converted).form).embedded())
+        if rescale
+        else converted.to_clarabel()
+    )
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads, settings.direct_solve_method = False, threads, "faer"
     settings.tol_gap_rel = settings.tol_feas = tolerance

@@ -20,6 +20,8 @@ from benchmarks.job import Job, Record
 from csdrcore.chordal.graph import Graph
 from csdrcore.chordal.ordering import approximate_minimum_degree
 from csdrcore.conversion.convert import aggregate_graph
+from csdrcore.conversion.converted import decomposition_of
+from csdrcore.conversion.program import data_of
 from csdrcore.workers import Stopwatch
 
 Timed = Callable[[], Record]
@@ -44,7 +46,7 @@ def _program(case: str, options: dict[str, Any]) -> tuple[csdr.ConeProgram, floa
 
 
 def _pattern(case: str) -> sp.csc_array:
-    graph = aggregate_graph(_program(case, {})[0])
+    graph = aggregate_graph(data_of(_program(case, {})[0]))
     lower, higher = graph.edges()
     return sp.csc_array((np.ones(len(lower)), (higher, lower)), shape=(graph.n,) * 2) + sp.eye_array(
         graph.n, format="csc"
@@ -127,7 +129,7 @@ def convert(job: Job, options: dict[str, Any]) -> Timed:
         return _silently(lambda: csdr.convert(program, **options).to_cvxopt())
 
     def timed() -> Record:
-        form = csdr.convert(program, **options)._form
+        form = decomposition_of(csdr.convert(program, **options)).form
         return {"output_size": form.G.nnz + form.cone.size}
 
     return timed

@@ -7,7 +7,7 @@ from csdrcore.conversion.convert import convert
 from csdrcore.conversion.converted import ConvertedProgram
 from csdrcore.conversion.program import ConeProgram
 from csdrcore.conversion.solution import Solution
-from csdrcore.errors import CsdrError, CsdrWarning
+from csdrcore.errors import CsdrError, CsdrWarning, InputError, MemoryLimitError
 from csdrcore.interop.conelp import conelp
 from csdrcore.solver.conelp_kkt import kkt_solver
 from csdrcore.solver.solve import solve
@@ -21,6 +21,8 @@ __all__ = [
     "ConvertedProgram",
     "CsdrError",
     "CsdrWarning",
+    "InputError",
+    "MemoryLimitError",
     "Solution",
     "clique_tree",
     "conelp",

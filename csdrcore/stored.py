@@ -11,8 +11,8 @@ from typing import Any
 
 # Old module -> class -> the module that holds it now, or None if nothing public ever depended on its content.
 _MOVED: dict[str, dict[str, str | None]] = {
+    "csdrcore.opf.matlab": {},
     "csdrcore.opf.matlab.values": {"Cell": "csdrcore.opf.files.matlab.values"},
-    "csdrcore.opf.relaxation": {"Relaxation": "csdrcore.opf.bound.relaxation"},
     "csdrcore.opf.anchors": {"Anchors": None},
     "csdrcore.opf.costs": {"Costs": None},
     "csdrcore.opf.dispatch": {"Dispatch": None, "SideConstraints": None},

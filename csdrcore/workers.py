@@ -32,21 +32,21 @@ def _libraries() -> ThreadpoolController:
 class _SerialBlas:
     """BLAS's thread count is global, so the first solve in lowers it and the last one out restores it."""
 
-    _lock = threading.Lock()
-    _users = 0
-    _limits: Any = None
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+        self._limits: Any = None
 
     def __enter__(self) -> None:
         with self._lock:
-            if not _SerialBlas._users:
-                _SerialBlas._limits = _libraries().limit(limits=1)
-            _SerialBlas._users += 1
+            if not self._users:
+                self._limits = _libraries().limit(limits=1)
+            self._users += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
-            _SerialBlas._users -= 1
-            if not _SerialBlas._users:
-                _SerialBlas._limits.restore_original_limits()
+            self._users -= 1
+            if not self._users:
+                self._limits.restore_original_limits()
 
 
 serial_blas = _SerialBlas()

@@ -48,7 +48,7 @@ class _Partial:
             if len(self._keys):
                 at = np.minimum(np.searchsorted(self._keys, wanted), len(self._keys) - 1)
                 block = np.where(self._keys[at] == wanted, self._values[at], block)
-            new, separator = np.split(clique, [len(clique) - self._tree._separator_sizes[k]])
+            new, separator = np.split(clique, [len(clique) - self._tree.separator_sizes[k]])
             yield new, separator, block
 
     def require_semidefinite(self, least: float, new: Indices, separator: Indices) -> None:

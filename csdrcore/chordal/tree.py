@@ -47,6 +47,21 @@ class VertexSets(Sequence[Indices]):
         return VertexSets(starts_of(sizes), self.vertices[ranges(self.starts[:-1][chosen], sizes)])
 
 
+@dataclass(frozen=True, eq=False)
+class Forest:
+    """What the package itself knows of a `CliqueTree`."""
+
+    cliques: VertexSets
+    parent: Indices
+    ordering: Indices
+    separator_sizes: Indices
+    supernode_of: Indices
+    positions: Indices  # the cliques' vertices as places in `ordering`
+
+    def public(self) -> "CliqueTree":
+        return CliqueTree(self.cliques, self.parent, self.ordering, self.separator_sizes)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class CliqueTree:
     """The cliques of a chordal embedding, children before parents, in the caller's vertex numbers.
@@ -59,8 +74,6 @@ class CliqueTree:
     parent: Indices
     ordering: Indices
     _separator_sizes: Indices
-    _supernode_of: Indices
-    _positions: Indices  # the cliques' vertices as places in `ordering`
 
     @property
     def separators(self) -> VertexSets:
@@ -74,37 +87,37 @@ class CliqueTree:
         )
 
 
-def list_cliques(graph: Graph, supernodes: Supernodes) -> CliqueTree:
+def list_cliques(graph: Graph, supernodes: Supernodes) -> Forest:
     members = float(np.sum(supernodes.sizes + supernodes.separators)) / graph.weights.max(initial=1)
     require_memory(32 * members, None, "try ordering='amd'", exact=False)
     order, starts, positions = symbolic.cliques(
         graph.pointers, graph.neighbours, supernodes.order, supernodes.of_vertex, supernodes.parent
     )
     separator_sizes = np.diff(starts) - np.bincount(supernodes.of_vertex)
-    return CliqueTree(
+    return Forest(
         VertexSets(starts, order[positions]), supernodes.parent, order, separator_sizes, supernodes.of_vertex, positions
     )
 
 
-def places_in_parent(tree: CliqueTree) -> Indices:
+def places_in_parent(tree: Forest) -> Indices:
     """For each vertex of each clique, its index in the parent clique, or -1 outside the separator."""
-    return consistency.places_in_parent(tree.cliques.starts, tree._positions, tree.parent, tree._separator_sizes)
+    return consistency.places_in_parent(tree.cliques.starts, tree.positions, tree.parent, tree.separator_sizes)
 
 
-def repeat_tree(tree: CliqueTree, copies: int) -> CliqueTree:
+def repeat_tree(tree: Forest, copies: int) -> Forest:
     """The forest of several disjoint copies of a graph."""
 
     def tiled(values: Indices, step: int) -> Indices:
         return (values + step * np.arange(copies)[:, None]).ravel()
 
     n, count = len(tree.ordering), len(tree.parent)
-    return CliqueTree(
+    return Forest(
         VertexSets(starts_of(np.tile(tree.cliques.sizes, copies)), tiled(tree.cliques.vertices, n)),
         np.where(np.tile(tree.parent, copies) < 0, -1, tiled(tree.parent, count)),
         tiled(tree.ordering, n),
-        np.tile(tree._separator_sizes, copies),
-        tiled(tree._supernode_of, count),
-        tiled(tree._positions, n),
+        np.tile(tree.separator_sizes, copies),
+        tiled(tree.supernode_of, count),
+        tiled(tree.positions, n),
     )
 
 
@@ -117,4 +130,4 @@ def clique_tree(pattern: Any, *, ordering: Any = "amd", merge: Any = "none") -> 
         merge: "none", "auto", or the thresholds (t_size, t_fill) of Andersen, Hansson and Vandenberghe.
     """
     graph = Graph.from_pattern(pattern, "pattern")
-    return list_cliques(graph, choose_supernodes(graph, ordering, merge, Constraints.on_diagonal(graph.n)))
+    return list_cliques(graph, choose_supernodes(graph, ordering, merge, Constraints.on_diagonal(graph.n))).public()

@@ -7,7 +7,7 @@ import numpy as np
 
 from csdrcore.arrays import inverse_permutation
 from csdrcore.conversion.convert import aggregate_graph
-from csdrcore.conversion.converted import ConvertedProgram
+from csdrcore.conversion.converted import ConvertedProgram, decomposition_of
 from csdrcore.conversion.solution import Report
 from csdrcore.errors import InputError, import_extra
 from csdrcore.files import atomic_output, require_writable
@@ -37,11 +37,13 @@ def _save(figure: Any, path: Path) -> None:
 
 def _draw_pattern(axes: Any, converted: ConvertedProgram) -> None:
     colors, patches = (import_extra(f"matplotlib.{name}", "plot") for name in ("colors", "patches"))
-    graph, tree = aggregate_graph(converted.program), converted.tree
+    graph, tree = aggregate_graph(decomposition_of(converted).data), converted.tree
     position = inverse_permutation(tree.ordering) if tree else np.arange(graph.n)
     n, pixels = max(graph.n, 1), min(max(graph.n, 1), _PIXELS)
     image = np.zeros((pixels, pixels))
-    for level, ends in enumerate((converted._layout.lower_entries()[:2], graph.edges(), (np.arange(graph.n),) * 2), 1):
+    for level, ends in enumerate(
+        (decomposition_of(converted).layout.lower_entries()[:2], graph.edges(), (np.arange(graph.n),) * 2), 1
+    ):
         i, j = (position[end] * pixels // n for end in ends)
         image[i, j] = image[j, i] = level
     shades = colors.ListedColormap(["white", _FILL, _DATA])

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from csdrcore.conversion.converted import ConvertedProgram
+from csdrcore.conversion.converted import ConvertedProgram, decomposition_of
 from csdrcore.conversion.solution import Report, Solution
 from csdrcore.opf.result import Bounds, PeriodsResult
 from csdrcore.opf.tables import OperatingPoint
@@ -134,7 +134,7 @@ def solved(name: str, result: Solution | Bounds) -> str:
 def conversion_summary(program: ConvertedProgram) -> dict[str, Any]:
     orders, counts = np.unique(program.cliques.sizes, return_counts=True)
     return {
-        **program._sizes(),
+        **decomposition_of(program).sizes(),
         "original_blocks": len(program.program.dims["s"]),
         "original_order": sum(program.program.dims["s"]),
         "block_orders": [

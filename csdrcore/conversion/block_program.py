@@ -28,6 +28,13 @@ class BlockProgram:
     # The solver keeps its analysis of the pattern here. Programs that `update` makes share it.
     analyses: dict[bytes, Any] = field(default_factory=dict)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"analyses": {}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Version 1 stored its analyses too.
+        self.__dict__.update(state, analyses={})
+
     def embedded(self) -> "BlockProgram":
         """The equivalent real program, with lower triangles only."""
         cone = self.cone.embedded()

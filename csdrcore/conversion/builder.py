@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from csdrcore.arrays import Indices, Numbers, Reals
-from csdrcore.conversion.program import ConeProgram
+from csdrcore.conversion.program import ProgramData
 
 _OBJECTIVE = -1
 
@@ -65,7 +65,7 @@ class Builder:
     def add_matrix_cost(self, first: Indices, second: Indices, values: Numbers) -> None:
         self.add_matrices(_OBJECTIVE, first, second, values)
 
-    def program(self, order: int, blocks: int = 1) -> ConeProgram:
+    def program(self, order: int, blocks: int = 1) -> ProgramData:
         """X has `blocks` blocks of one order on its diagonal."""
         before = len(self.start)
         rows, variables, values = map(np.concatenate, zip(*self._terms, strict=True))
@@ -76,4 +76,4 @@ class Builder:
         constants, size, in_cost = np.concatenate(self._constants), before + blocks * order**2, rows == _OBJECTIVE
         G = sp.coo_array((-values[~in_cost], (variables[~in_cost], rows[~in_cost])), shape=(size, len(constants)))
         h = sp.coo_array((values[in_cost], (variables[in_cost], 0 * rows[in_cost])), shape=(size, 1))
-        return ConeProgram(-constants, G, h, {"l": self._linear, "q": self._cones, "s": [order] * blocks})
+        return ProgramData.read(-constants, G, h, {"l": self._linear, "q": self._cones, "s": [order] * blocks})

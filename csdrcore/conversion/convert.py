@@ -1,35 +1,50 @@
 """Chordal conversion (Fukuda, Kojima, Murota and Nakata, 2001), and the relaxations that weaken it."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypedDict
 
 import numpy as np
 
 from csdrcore.chordal import covers
 from csdrcore.chordal.cost import Constraints, choose_supernodes
 from csdrcore.chordal.graph import Graph
-from csdrcore.chordal.tree import CliqueTree, list_cliques, repeat_tree
+from csdrcore.chordal.tree import Forest, list_cliques, repeat_tree
 from csdrcore.conversion.converted import ConvertedProgram
 from csdrcore.conversion.coupling import Coupling
+from csdrcore.conversion.decomposition import Decomposition
 from csdrcore.conversion.layout import CoverLayout, TreeLayout
-from csdrcore.conversion.program import ConeProgram
+from csdrcore.conversion.program import ConeProgram, ProgramData, data_of
 from csdrcore.conversion.second_order import SecondOrderForm
 from csdrcore.errors import InputError
 from csdrcore.validation import choice, integer
 
 RELAXATIONS = ("sdp", "cliques", "soc")
-CONVERSION_OPTIONS = ("coupling", "rho", "ordering", "merge", "relaxation", "max_clique")
 
 
-def aggregate_graph(program: ConeProgram) -> Graph:
+class ConversionOptions(TypedDict, total=False):
+    """The options of `convert`."""
+
+    coupling: str
+    rho: int | None
+    ordering: Any
+    merge: str | Sequence[int]
+    relaxation: str
+    max_clique: int | None
+
+
+CONVERSION_OPTIONS = tuple(ConversionOptions.__annotations__)
+
+
+def aggregate_graph(program: ProgramData) -> Graph:
     """One graph for all the blocks, with an edge wherever G or h stores an entry."""
-    G, h = program._G, program._h
-    n = int(program._cone.vertex_starts[-1])
+    G, h = program.G, program.h
+    n = int(program.cone.vertex_starts[-1])
     return Graph.from_entries(n, np.concatenate([G.first, h.first]), np.concatenate([G.second, h.second]))
 
 
-def _repeated_block(program: ConeProgram, graph: Graph) -> Graph | None:
+def _repeated_block(program: ProgramData, graph: Graph) -> Graph | None:
     """The graph of one block, if there are several and all have the same."""
-    cone = program._cone
+    cone = program.cone
     copies = len(cone.orders)
     if copies < 2 or np.ptp(cone.orders) or cone.hermitian.any() != cone.hermitian.all() or not graph.n:
         return None
@@ -43,8 +58,8 @@ def _repeated_block(program: ConeProgram, graph: Graph) -> Graph | None:
     return Graph(graph.pointers[: n + 1], neighbours[0], graph.weights[:n])
 
 
-def _analyse(program: ConeProgram, graph: Graph, ordering: Any, merge: Any) -> CliqueTree:
-    cone, G = program._cone, program._G
+def _analyse(program: ProgramData, graph: Graph, ordering: Any, merge: Any) -> Forest:
+    cone, G = program.cone, program.G
     hermitian = np.repeat(cone.hermitian, cone.orders)
     block = _repeated_block(program, graph) if isinstance(ordering, str) else None
     if block is None:
@@ -52,6 +67,38 @@ def _analyse(program: ConeProgram, graph: Graph, ordering: Any, merge: Any) -> C
         return list_cliques(graph, choose_supernodes(graph, ordering, merge, constraints))
     constraints = Constraints(hermitian[: block.n], G.columns, np.where(G.first < block.n, G.first, -1), G.second)
     return repeat_tree(list_cliques(block, choose_supernodes(block, ordering, merge, constraints)), len(cone.orders))
+
+
+def decompose(
+    program: ProgramData,
+    *,
+    coupling: str = "full",
+    rho: int | None = None,
+    ordering: Any = "auto",
+    merge: Any = "auto",
+    relaxation: str = "sdp",
+    max_clique: int | None = None,
+) -> Decomposition:
+    kept = Coupling.from_options(coupling, rho)
+    choice(relaxation, "relaxation", RELAXATIONS)
+    if max_clique is not None and relaxation != "cliques":
+        raise InputError("max_clique needs relaxation='cliques'")
+    graph, cone = aggregate_graph(program), program.cone
+    if relaxation == "sdp":
+        layout = TreeLayout(cone, graph, _analyse(program, graph, ordering, merge), kept)
+        return Decomposition.of(program, layout)
+
+    if coupling != "full" or not (isinstance(merge, str) and merge in ("auto", "none")):
+        raise InputError(f"coupling and merge act on a clique tree, which relaxation={relaxation!r} does not have")
+    if relaxation == "soc":
+        edges = CoverLayout(cone, covers.edge_cover(graph))
+        return Decomposition.of(program, edges, SecondOrderForm(edges.cone))
+    if max_clique is None:
+        cliques = covers.clique_cover(graph)
+    else:
+        cap = integer(max_clique, "max_clique", 2)
+        cliques = covers.capped_cover(graph, _analyse(program, graph, ordering, "none").ordering, cap)
+    return Decomposition.of(program, CoverLayout(cone, cliques))
 
 
 def convert(
@@ -75,25 +122,8 @@ def convert(
         relaxation: "sdp" uses a chordal embedding, "cliques" the pattern's own cliques and "soc" its edges.
         max_clique: With "cliques", add edges while no clique grows beyond this order.
     """
-    if not isinstance(program, ConeProgram):
-        raise InputError(f"program must be a ConeProgram, not {type(program).__name__}")
-    kept = Coupling.from_options(coupling, rho)
-    choice(relaxation, "relaxation", RELAXATIONS)
-    if max_clique is not None and relaxation != "cliques":
-        raise InputError("max_clique needs relaxation='cliques'")
-    graph, cone = aggregate_graph(program), program._cone
-    if relaxation == "sdp":
-        layout = TreeLayout(cone, graph, _analyse(program, graph, ordering, merge), kept)
-        return ConvertedProgram._build(program, layout, None)
-
-    if coupling != "full" or not (isinstance(merge, str) and merge in ("auto", "none")):
-        raise InputError(f"coupling and merge act on a clique tree, which relaxation={relaxation!r} does not have")
-    if relaxation == "soc":
-        edges = CoverLayout(cone, covers.edge_cover(graph))
-        return ConvertedProgram._build(program, edges, SecondOrderForm(edges.cone))
-    if max_clique is None:
-        cliques = covers.clique_cover(graph)
-    else:
-        cap = integer(max_clique, "max_clique", 2)
-        cliques = covers.capped_cover(graph, _analyse(program, graph, ordering, "none").ordering, cap)
-    return ConvertedProgram._build(program, CoverLayout(cone, cliques), None)
+    options: ConversionOptions = {
+        "coupling": coupling, "rho": rho, "ordering": ordering, "merge": merge, "relaxation": relaxation,
+        "max_clique": max_clique,
+    }  # fmt: skip
+    return ConvertedProgram(program, decompose(data_of(program), **options))

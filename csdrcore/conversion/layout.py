@@ -6,13 +6,15 @@ imaginary part in the mirrored row j + i p, which is unused if the clique is rea
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from csdrcore._kernels import consistency, splitting
 from csdrcore.arrays import Flags, Indices, as_bytes, inverse_permutation, ranges, run_numbers, starts_of
 from csdrcore.chordal.graph import Graph
-from csdrcore.chordal.tree import CliqueTree, VertexSets, places_in_parent
+from csdrcore.chordal.tree import CliqueTree, Forest, VertexSets, places_in_parent
 from csdrcore.conversion.cone import Cone
 from csdrcore.conversion.coupling import Coupling
 from csdrcore.conversion.program import Entries
@@ -78,32 +80,41 @@ class Layout(ABC):
 class TreeLayout(Layout):
     """The cliques of a chordal embedding, each tied to its parent. The topmost copy owns an entry."""
 
-    def __init__(self, original: Cone, graph: Graph, tree: CliqueTree, coupling: Coupling) -> None:
+    def __init__(self, original: Cone, graph: Graph, tree: Forest, coupling: Coupling) -> None:
         super().__init__(original, tree.cliques)
-        self.graph, self.tree, self.coupling = graph, tree, coupling
-        sizes = tree._separator_sizes
+        self.graph, self.forest, self.coupling = graph, tree, coupling
+        sizes = tree.separator_sizes
         kept = float(sizes @ np.minimum(sizes, 2.0 * max(coupling.band, coupling.arrow) + 1))
         require_memory(_BYTES_PER_CONSTRAINT * kept / 2, None, "try merge='auto' or coupling='band'", exact=False)
         self._places = places_in_parent(tree)
         self._position = inverse_permutation(tree.ordering)
         self.consistency, self._firsts = self._constraints(dropped=False)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "forest" not in state:  # version 1 kept it in the public tree
+            state["forest"] = Forest(**{name.lstrip("_"): value for name, value in vars(state["tree"]).items()})
+        self.__dict__.update(state)
+
+    @cached_property
+    def tree(self) -> CliqueTree:
+        return self.forest.public()
+
     def _constraints(self, dropped: bool) -> tuple[Indices, Indices]:
-        tree, coupling = self.tree, self.coupling
+        tree, coupling = self.forest, self.coupling
         return consistency.constraints(
-            self.cliques.starts, self.cliques.vertices, self._places, tree.parent, tree._separator_sizes,
+            self.cliques.starts, self.cliques.vertices, self._places, tree.parent, tree.separator_sizes,
             self.cone.offsets, as_bytes(self.cone.hermitian), self.graph.pointers, self.graph.neighbours,
             coupling.band, coupling.arrow, coupling.sparse, dropped,
         )  # fmt: skip
 
     def _fully_coupled(self) -> Flags:
-        sizes = self.tree._separator_sizes
+        sizes = self.forest.separator_sizes
         return np.diff(self._firsts) == np.where(self.cone.hermitian, sizes * sizes, sizes * (sizes + 1) // 2)
 
     def locate(self, entries: Entries) -> tuple[Indices, Indices]:
         return splitting.locate(
-            entries.rows, entries.first, entries.second, self._position, self.tree._supernode_of,
-            self.cliques.starts, self.tree._positions, self.cone.offsets,
+            entries.rows, entries.first, entries.second, self._position, self.forest.supernode_of,
+            self.cliques.starts, self.forest.positions, self.cone.offsets,
         )  # fmt: skip
 
     @property
@@ -114,10 +125,10 @@ class TreeLayout(Layout):
         return self._constraints(dropped=True)[0]
 
     def separators(self, first_column: int) -> Separators:
-        children = np.flatnonzero(self._fully_coupled() & (self.tree._separator_sizes > 1))
-        sides = np.column_stack([children, self.tree.parent[children]]).ravel()
+        children = np.flatnonzero(self._fully_coupled() & (self.forest.separator_sizes > 1))
+        sides = np.column_stack([children, self.forest.parent[children]]).ravel()
         child = np.repeat(children, 2)
-        sizes = self.tree._separator_sizes[child]
+        sizes = self.forest.separator_sizes[child]
         in_parent = self._places[ranges(self.cliques.starts[child + 1] - sizes, sizes)]
         in_child = ranges(self.cone.orders[child] - sizes, sizes)
         indices = np.where(run_numbers(sizes) % 2, in_parent, in_child)

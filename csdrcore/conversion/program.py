@@ -67,22 +67,19 @@ def read_equalities(A: Any, variables: int) -> sp.csc_array:
     return sp.csc_array((matrix.data.real.copy(), matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
-@dataclass(frozen=True, eq=False, repr=False, init=False)
-class ConeProgram:
-    """minimize c'x subject to Gx + s = h, Ax = b and s in the cone `dims`, as in CVXOPT's conelp.
-
-    The arguments may be NumPy, SciPy or CVXOPT objects, and are copied. An 's' block is stored column-major
-    and only its lower triangle is read. A block in which G or h has a nonzero imaginary part is Hermitian.
-    """
+@dataclass(frozen=True, eq=False)
+class ProgramData:
+    """What the package itself knows of a `ConeProgram`."""
 
     c: Reals
+    G: Entries
+    h: Entries
     A: sp.csc_array
     b: Reals
-    _cone: Cone
-    _G: Entries
-    _h: Entries
+    cone: Cone
 
-    def __init__(self, c: Any, G: Any, h: Any, dims: Any = None, A: Any = None, b: Any = None) -> None:
+    @classmethod
+    def read(cls, c: Any, G: Any, h: Any, dims: Any = None, A: Any = None, b: Any = None) -> "ProgramData":
         if dims is None:
             dims = {"l": sparse_matrix(h, "h", vector=True).shape[0]}
         cone = Cone.from_dims(dims)
@@ -94,33 +91,65 @@ class ConeProgram:
         hermitian = np.zeros(len(cone.orders), bool)
         for entries in (g_entries, h_entries):
             hermitian[cone.locate(entries.rows[entries.values.imag != 0])[0]] = True
-        fields = {
-            "c": real_vector(c, "c (one entry per column of G)", variables),
-            "A": equalities,
-            "b": real_vector([] if b is None else b, "b (one entry per row of A)", equalities.shape[0]),
-            "_cone": replace(cone, hermitian=hermitian),
-            "_G": g_entries,
-            "_h": h_entries,
-        }
-        self.__dict__.update(fields)
+        return cls(
+            c=real_vector(c, "c (one entry per column of G)", variables),
+            G=g_entries,
+            h=h_entries,
+            A=equalities,
+            b=real_vector([] if b is None else b, "b (one entry per row of A)", equalities.shape[0]),
+            cone=replace(cone, hermitian=hermitian),
+        )
+
+    def public(self) -> "ConeProgram":
+        program = ConeProgram.__new__(ConeProgram)
+        program.__setstate__({"_data": self})
+        return program
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class ConeProgram:
+    """minimize c'x subject to Gx + s = h, Ax = b and s in the cone `dims`, as in CVXOPT's conelp.
+
+    The arguments may be NumPy, SciPy or CVXOPT objects, and are copied. An 's' block is stored column-major
+    and only its lower triangle is read. A block in which G or h has a nonzero imaginary part is Hermitian.
+    """
+
+    c: Reals
+    A: sp.csc_array
+    b: Reals
+    _data: ProgramData
+
+    def __init__(self, c: Any, G: Any, h: Any, dims: Any = None, A: Any = None, b: Any = None) -> None:
+        self.__setstate__({"_data": ProgramData.read(c, G, h, dims, A, b)})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Version 1 held the data's fields itself.
+        data = state.get("_data") or ProgramData(**{name.lstrip("_"): value for name, value in state.items()})
+        self.__dict__.update(c=data.c, A=data.A, b=data.b, _data=data)
 
     @property
     def G(self) -> sp.csc_array:
-        return self._G.matrix(self._cone.size).copy()
+        return self._data.G.matrix(self._data.cone.size).copy()
 
     @property
     def h(self) -> sp.csc_array:
         """A sparse column, since a block of order n has n * n rows."""
-        return self._h.matrix(self._cone.size).copy()
+        return self._data.h.matrix(self._data.cone.size).copy()
 
     @property
     def dims(self) -> dict[str, Any]:
-        return self._cone.dims()
+        return self._data.cone.dims()
 
     def __repr__(self) -> str:
-        cone = self._cone
+        cone = self._data.cone
         return (
             f"ConeProgram({len(self.c)} variables, {len(self.b)} equalities, {cone.linear} linear rows, "
             f"{len(cone.second_order)} second-order cones, {len(cone.orders)} blocks "
             f"({cone.hermitian.sum()} Hermitian) of order up to {cone.orders.max(initial=0)})"
         )
+
+
+def data_of(program: ConeProgram) -> ProgramData:
+    if not isinstance(program, ConeProgram):
+        raise InputError(f"program must be a ConeProgram, not {type(program).__name__}")
+    return program._data  # noqa: SLF001

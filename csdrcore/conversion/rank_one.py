@@ -11,21 +11,20 @@ from csdrcore.conversion.recovery import stacked_blocks
 def _leading_vectors(z: Reals, layout: Layout) -> tuple[Numbers, Reals]:
     cone = layout.cone
     vectors, ratios = np.zeros(len(layout.cliques.vertices), complex), np.full(len(cone.orders), np.inf)
-    for order in np.unique(cone.orders):
-        blocks = np.flatnonzero(cone.orders == order)
-        values, bases = np.linalg.eigh(stacked_blocks(z, cone, blocks))
+    for blocks, matrices in stacked_blocks(z, cone):
+        values, bases = np.linalg.eigh(matrices)
         largest = np.maximum(values[:, -1], np.finfo(float).tiny ** 0.5)
         vectors[ranges(layout.cliques.starts[blocks], cone.orders[blocks])] = (
             bases[:, :, -1] * np.sqrt(largest)[:, None]
         ).ravel()
-        if order > 1:
+        if values.shape[1] > 1:
             ratios[blocks] = largest / np.maximum(values[:, -2], np.finfo(float).eps * largest)
     return vectors, ratios
 
 
 def _parents(layout: Layout, block: Indices) -> Indices:
     if isinstance(layout, TreeLayout):
-        return layout.tree.parent
+        return layout.forest.parent
     vertices = layout.cliques.vertices
     _, first, vertex = np.unique(vertices, return_index=True, return_inverse=True)
     return spanning_forest(len(layout.cliques), block, block[first[vertex]])

@@ -1,5 +1,7 @@
 """From the cliques' blocks back to the blocks of the original program."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -45,9 +47,11 @@ def dropped_violation(z: Reals, layout: Layout) -> float:
     return float(np.abs(z[dropped[:, 0]] - z[dropped[:, 1]]).max(initial=0.0))
 
 
-def stacked_blocks(vector: Reals, cone: Cone, blocks: Indices) -> Numbers:
-    """Blocks of one order as a stack of dense matrices."""
-    order = int(cone.orders[blocks[0]])
-    row, column = np.indices((order, order))
-    start = cone.offsets[blocks][:, None, None]
-    return _values(vector, start + row + column * order, start + column + row * order, bool(cone.hermitian.any()))
+def stacked_blocks(vector: Reals, cone: Cone) -> Iterator[tuple[Indices, Numbers]]:
+    """For each order, its blocks' numbers and a stack of their dense matrices."""
+    for order in np.unique(cone.orders):
+        blocks = np.flatnonzero(cone.orders == order)
+        row, column = np.indices((order, order))
+        start = cone.offsets[blocks][:, None, None]
+        direct, mirrored = start + row + column * order, start + column + row * order
+        yield blocks, _values(vector, direct, mirrored, bool(cone.hermitian.any()))

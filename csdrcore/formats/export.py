@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from csdrcore.arrays import Indices, Reals, run_numbers, within_runs
 from csdrcore.conversion.block_program import BlockProgram
-from csdrcore.conversion.converted import ConvertedProgram
+from csdrcore.conversion.converted import ConvertedProgram, decomposition_of
 from csdrcore.errors import InputError
 from csdrcore.files import atomic_output
 from csdrcore.validation import real_vector
@@ -130,6 +130,6 @@ def write_program(
     write, numbers = writer_for(target), real_vector([scale, offset], "(scale, offset)", 2).tolist()
     with atomic_output(target) as file:
         stream: Any = gzip.GzipFile("", "wb", fileobj=file) if target.suffix.lower() == ".gz" else file
-        write(stream, converted._form.embedded(), *numbers)
+        write(stream, decomposition_of(converted).form.embedded(), *numbers)
         if stream is not file:
             stream.close()

@@ -16,10 +16,10 @@ from csdrcore.chordal.tree import list_cliques
 from csdrcore.conversion.block_program import cvxopt_sparse, cvxopt_vector
 from csdrcore.conversion.cone import Cone
 from csdrcore.conversion.convert import aggregate_graph
-from csdrcore.conversion.converted import ConvertedProgram
 from csdrcore.conversion.coupling import Coupling
+from csdrcore.conversion.decomposition import Decomposition
 from csdrcore.conversion.layout import TreeLayout
-from csdrcore.conversion.program import ConeProgram, Entries
+from csdrcore.conversion.program import Entries, ProgramData
 from csdrcore.errors import InputError
 from csdrcore.validation import choice, integer, real_vector
 
@@ -79,10 +79,10 @@ def _merge_flags(nodes: Supernodes, should_merge: MergeFunction) -> Flags:
 
 
 def _layout(
-    program: ConeProgram, coupling: Coupling, merge: MergeFunction | None, density: float
+    program: ProgramData, coupling: Coupling, merge: MergeFunction | None, density: float
 ) -> tuple[TreeLayout, Flags]:
     """The layout, and which blocks stay whole. CVXOPT's AMD gives the same cliques as CHOMPACK's."""
-    cone, graph = program._cone, aggregate_graph(program)
+    cone, graph = program.cone, aggregate_graph(program)
     lower, higher = graph.edges()
     bounds = np.searchsorted(lower, cone.vertex_starts)
     whole = 2 * np.diff(bounds) + cone.orders > density * cone.orders**2
@@ -117,7 +117,7 @@ def _both_triangles(cone: Cone) -> sp.csc_array:
 
 
 def _describe_blocks(layout: TreeLayout, cone: Cone, whole: Flags) -> tuple[list[Any], list[Any]]:
-    tree, starts = layout.tree, cone.vertex_starts
+    tree, starts = layout.forest, cone.vertex_starts
     first, second, direct, _ = layout.lower_entries()
     owned = np.flatnonzero(layout.locate(Entries(starts[:1], direct, first, second, direct))[0] == direct)
     owned = owned[np.lexsort((first[owned], second[owned]))]
@@ -136,7 +136,7 @@ def _describe_blocks(layout: TreeLayout, cone: Cone, whole: Flags) -> tuple[list
         trees[k] = Symbolic(
             len(order), int(high - low), int(layout.cone.orders[low:high].max()), cvxopt.matrix(order),
             cvxopt.matrix(inverse_permutation(order)), [clique - starts[k] for clique in tree.cliques[low:high]],
-            tree._separator_sizes[low:high].tolist(),
+            tree.separator_sizes[low:high].tolist(),
             np.where(parent < 0, np.arange(high - low), parent - low).tolist(),
         )  # fmt: skip
     return maps, trees
@@ -165,14 +165,14 @@ def convert_conelp(
         kept = Coupling.from_options("band", integer(coupling, "coupling"))
     if merge_function is not None and not callable(merge_function):
         raise InputError("merge_function must be a function of four sizes, such as merge_size_fill(16, 16)")
-    program = ConeProgram(c, G, h, dims, A, b)
+    program = ProgramData.read(c, G, h, dims, A, b)
     layout, whole = _layout(program, kept, merge_function, real_vector(max_density, "max_density", 1)[0])
-    form, expand = ConvertedProgram._build(program, layout, None)._form, _both_triangles(layout.cone)
+    form, expand = Decomposition.of(program, layout).form, _both_triangles(layout.cone)
     problem = (
         cvxopt_vector(form.c),
         cvxopt_sparse(expand @ form.G),
         cvxopt_vector((expand @ form.h).toarray()),
         form.cone.dims(),
     )
-    maps, trees = _describe_blocks(layout, program._cone, whole)
+    maps, trees = _describe_blocks(layout, program.cone, whole)
     return (problem, maps, trees) if A is None else ((*problem, cvxopt_sparse(form.A), cvxopt_vector(form.b)), maps)

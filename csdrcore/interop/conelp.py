@@ -1,7 +1,7 @@
 """A stand-in for `cvxopt.solvers.conelp` that converts the program first."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Unpack
 
 import cvxopt
 import numpy as np
@@ -10,10 +10,11 @@ from numpy.linalg import norm
 from csdrcore.arrays import Numbers, starts_of
 from csdrcore.conversion.block_program import cvxopt_vector
 from csdrcore.conversion.cone import Cone
-from csdrcore.conversion.program import ConeProgram
+from csdrcore.conversion.program import ConeProgram, data_of
 from csdrcore.conversion.solution import Solution
 from csdrcore.errors import InputError
 from csdrcore.memory import require_memory
+from csdrcore.solver.settings import SolveOptions
 from csdrcore.solver.solve import solve
 from csdrcore.validation import integer, positive_number
 
@@ -25,11 +26,11 @@ _KEYS = (
 )  # fmt: skip
 
 
-def _translate(options: Any) -> dict[str, Any]:
+def _translate(options: Any) -> SolveOptions:
     """conelp's options as ours. Those of its KKT solver, and abstol, have no counterpart."""
     if not isinstance(options, Mapping):
         raise InputError(f"options must be a dict, not {type(options).__name__}")
-    ours: dict[str, Any] = {}
+    ours: SolveOptions = {}
     if tolerances := [
         positive_number(options[key], f"options['{key}']") for key in ("reltol", "feastol") if key in options
     ]:
@@ -41,10 +42,10 @@ def _translate(options: Any) -> dict[str, Any]:
     return ours
 
 
-def dense_z(solution: Solution) -> Numbers:
+def dense_z(solution: Solution, cone: Cone) -> Numbers:
     """z with every block completed."""
     assert solution.z is not None
-    cone, z = solution._cone, solution.z.toarray().ravel()
+    z = solution.z.toarray().ravel()
     for index, (start, end) in enumerate(zip(cone.offsets, cone.offsets[1:], strict=False)):
         # An iterate that is far from feasible has no completion, and keeps zeros off the cliques.
         if solution.status in ("optimal", "inaccurate", "infeasible"):
@@ -63,7 +64,7 @@ def _slack(vector: Numbers, cone: Cone) -> float:
 
 def _measures(program: ConeProgram, x: Any, y: Any, s: Any, z: Any) -> dict[str, Any]:
     """The figures of conelp's dictionary, by its definitions."""
-    cone, G, h = program._cone, program.G, program.h.toarray().ravel()
+    cone, G, h = data_of(program).cone, program.G, program.h.toarray().ravel()
     weights = cone.multiplicities()
     _, row, column = cone.block_entries()
     weights[cone.offsets[0] :][row < column] = 0
@@ -96,7 +97,15 @@ def _measures(program: ConeProgram, x: Any, y: Any, s: Any, z: Any) -> dict[str,
 
 
 def conelp(
-    c: Any, G: Any, h: Any, dims: Any = None, A: Any = None, b: Any = None, *, options: Any = None, **keywords: Any
+    c: Any,
+    G: Any,
+    h: Any,
+    dims: Any = None,
+    A: Any = None,
+    b: Any = None,
+    *,
+    options: Any = None,
+    **keywords: Unpack[SolveOptions],
 ) -> dict[str, Any]:
     """Solve a cone program through its conversion, and return conelp's dictionary for the original.
 
@@ -105,13 +114,14 @@ def conelp(
         **keywords: The options of `solve`.
     """
     program = ConeProgram(c, G, h, dims, A, b)
-    require_memory(100.0 * program._cone.size, None, "conelp's result holds dense blocks; csdrcore.solve's does not")
-    solution = solve(program, **{**_translate(cvxopt.solvers.options if options is None else options), **keywords})
+    cone = data_of(program).cone
+    require_memory(100.0 * cone.size, None, "conelp's result holds dense blocks; csdrcore.solve's does not")
+    solution = solve(program, **_translate(cvxopt.solvers.options if options is None else options) | keywords)
     vectors = {
         "x": solution.x,
         "y": solution.y,
         "s": None if solution.s is None else solution.s.toarray().ravel(),
-        "z": None if solution.z is None else dense_z(solution),
+        "z": None if solution.z is None else dense_z(solution, cone),
     }
     result = dict.fromkeys(_KEYS) | _measures(program, **vectors)
     result |= {name: cvxopt_vector(vector) for name, vector in vectors.items() if vector is not None}

@@ -1,15 +1,16 @@
 """A solver for CVXPY: `problem.solve(solver=csdrcore.interop.cvxpy.Solver())`."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import scipy.sparse as sp
 
 from csdrcore.conversion.cone import Cone
-from csdrcore.conversion.program import ConeProgram
+from csdrcore.conversion.program import ConeProgram, data_of
 from csdrcore.errors import import_extra
 from csdrcore.interop.conelp import dense_z
 from csdrcore.interop.dualization import dualize
+from csdrcore.solver.settings import SolveOptions
 from csdrcore.solver.solve import solve
 
 __all__ = ["Solver"]
@@ -48,7 +49,7 @@ class Solver(_ConicSolver):
 
     SUPPORTED_CONSTRAINTS = [*_ConicSolver.SUPPORTED_CONSTRAINTS, _cvxpy.constraints.SOC, _cvxpy.constraints.PSD]
 
-    def __init__(self, **options: Any) -> None:
+    def __init__(self, **options: Unpack[SolveOptions]) -> None:
         super().__init__()
         self._options = options
 
@@ -75,14 +76,14 @@ class Solver(_ConicSolver):
     ) -> dict[str, Any]:
         program = _program(data)
         turned = dualize(program)
-        options = {"progress": bool(verbose), "tolerance": _TOLERANCE, **self._options, **solver_opts}
+        options: dict[str, Any] = {"progress": bool(verbose), "tolerance": _TOLERANCE, **self._options, **solver_opts}
         options.pop("use_quad_obj", None)  # CVXPY's own, which it passes to every solver
         solution = solve(turned.program if turned else program, **options)
         if solution.status in _RAYS:
             return {"status": _RAYS[solution.status][bool(turned)], "solution": solution}
         if solution.status not in _STATUSES or solution.x is None or solution.y is None or solution.s is None:
             return {"status": _cvxpy.SOLVER_ERROR, "solution": solution}
-        x, y, z = solution.x, solution.y, dense_z(solution)
+        x, y, z = solution.x, solution.y, dense_z(solution, data_of(program).cone)
         if turned:
             x, y, z = turned.original(x, y, solution.s.toarray().ravel(), z)
         found = {"value": float(program.c @ x), "primal": x, "eq_dual": y, "ineq_dual": z}

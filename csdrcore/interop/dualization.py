@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from csdrcore.arrays import Indices, Reals
-from csdrcore.conversion.program import ConeProgram
+from csdrcore.conversion.program import ConeProgram, data_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ class Dualized:
 
 def dualize(program: ConeProgram) -> Dualized | None:
     """The turned program, if it has fewer constraints than the given one has variables."""
-    cone, G, h = program._cone, program.G.tocsr(), program.h.toarray().ravel()
+    cone, G, h = data_of(program).cone, program.G.tocsr(), program.h.toarray().ravel()
     G.eliminate_zeros()
     block, i, j = cone.block_entries()
     block, lower = block[i >= j], cone.offsets[0] + np.flatnonzero(i >= j)

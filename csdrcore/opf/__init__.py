@@ -1,11 +1,11 @@
 """Certified lower bounds for AC optimal power flow."""
 
 from csdrcore.opf.api import certify, relax, solve, solve_periods
-from csdrcore.opf.bound.relaxation import Relaxation
 from csdrcore.opf.case import Case
 from csdrcore.opf.files.reading import read_case
 from csdrcore.opf.files.writing import write_case
 from csdrcore.opf.many import Failure, solve_many
+from csdrcore.opf.relaxation import Relaxation
 from csdrcore.opf.result import PeriodsResult, Result
 
 __all__ = [

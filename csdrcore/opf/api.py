@@ -3,7 +3,8 @@
 import math
 import time
 from dataclasses import fields
-from typing import Any
+from functools import partial
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -11,13 +12,15 @@ from csdrcore.errors import InputError
 from csdrcore.opf.bound.anchors import Anchors
 from csdrcore.opf.bound.certificate import lower_bound, proves_infeasible
 from csdrcore.opf.bound.flow_limits import fixed_limits, run_with_limits
-from csdrcore.opf.bound.relaxation import RATINGS, Relaxation, build_relaxation
+from csdrcore.opf.bound.relaxation import RATINGS, build_relaxation
+from csdrcore.opf.files.reading import read_case
 from csdrcore.opf.model.problem import Problem
 from csdrcore.opf.point.assessment import assess
-from csdrcore.opf.point.local import require_ipopt
+from csdrcore.opf.point.local import local_products, require_ipopt
+from csdrcore.opf.relaxation import Relaxation
 from csdrcore.opf.result import PeriodsResult, Result
 from csdrcore.opf.tables import OperatingPoint
-from csdrcore.solver.settings import split_options
+from csdrcore.solver.settings import SolveOptions, split_options
 from csdrcore.validation import real_vector
 from csdrcore.workers import serial_blas
 
@@ -34,12 +37,13 @@ def relax(
     ramp: Any = None,
 ) -> Relaxation:
     """The unconverted semidefinite relaxation of a case. `loads` and `ramp` are those of `solve_periods`."""
-    model = Problem.of(case, preset, objective, loads, ramp).model
-    return build_relaxation(model, fixed_limits(model, flow_limits), Anchors.none(model))
+    model = Problem.of(read_case(case), preset, objective, loads, ramp).model
+    relaxed = build_relaxation(model, fixed_limits(model, flow_limits, local_products), Anchors.none(model))
+    return Relaxation(relaxed.program.public(), relaxed.offset)
 
 
 def _solve(
-    problem: Problem, flow_limits: str, local: bool, options: dict[str, Any], started: float
+    problem: Problem, flow_limits: str, local: bool, options: SolveOptions, started: float
 ) -> tuple[dict[str, Any], list[OperatingPoint]]:
     conversion, settings = split_options(options, OPF_OPTIONS)
     if not isinstance(local, bool | np.bool_):
@@ -47,11 +51,13 @@ def _solve(
     if local:
         require_ipopt()
     with serial_blas:
-        run = run_with_limits(problem.model, flow_limits, conversion, settings, started)
+        at_local_solution = partial(local_products, seconds=settings.time_limit)
+        run = run_with_limits(problem.model, flow_limits, at_local_solution, conversion, settings, started)
         left = None if settings.time_limit is None else settings.time_limit - (time.perf_counter() - started)
-        found, points = assess(problem, run, local, left)
+        estimate = run.estimate()
+        found, points = assess(problem, estimate, run.bound, local, left) if estimate else ({}, [])
     return {
-        **run.converted._report(run.outcome, time.perf_counter() - started),
+        **run.converted.report(run.outcome, time.perf_counter() - started),
         **found,
         "objective": run.objective,
         "lower_bound": run.bound if math.isfinite(run.bound) else None,
@@ -71,7 +77,7 @@ def solve(
     objective: str = "cost",
     flow_limits: str = "all",
     local: bool = False,
-    **options: Any,
+    **options: Unpack[SolveOptions],
 ) -> Result:
     """Bound a case's optimal power flow from below, and recover and check an operating point.
 
@@ -84,7 +90,7 @@ def solve(
         **options: Those of `csdrcore.solve`.
     """
     started = time.perf_counter()
-    found, points = _solve(Problem.of(case, preset, objective), flow_limits, local, options, started)
+    found, points = _solve(Problem.of(read_case(case), preset, objective), flow_limits, local, options, started)
     return Result(**found, **{field.name: getattr(point, field.name) for point in points for field in fields(point)})
 
 
@@ -97,7 +103,7 @@ def solve_periods(
     objective: str = "cost",
     flow_limits: str = "all",
     local: bool = False,
-    **options: Any,
+    **options: Unpack[SolveOptions],
 ) -> PeriodsResult:
     """Like `solve`, for several periods that ramp limits tie together.
 
@@ -106,7 +112,9 @@ def solve_periods(
         ramp: The most that a generator may change between periods: one share of PMAX, or MW per row of case.gen.
     """
     started = time.perf_counter()
-    found, points = _solve(Problem.of(case, preset, objective, loads, ramp), flow_limits, local, options, started)
+    found, points = _solve(
+        Problem.of(read_case(case), preset, objective, loads, ramp), flow_limits, local, options, started
+    )
     return PeriodsResult(**found, periods=tuple(points))
 
 
@@ -123,6 +131,6 @@ def certify(
 
     Any real vector of the right length gives a valid bound. The keywords say which problem it is for.
     """
-    model = Problem.of(case, preset, objective, loads, ramp).model
+    model = Problem.of(read_case(case), preset, objective, loads, ramp).model
     vector = real_vector(multipliers, "multipliers", model.rows["side"].stop)
     return math.inf if proves_infeasible(model, vector) else lower_bound(model, vector)

@@ -82,30 +82,14 @@ class Case:
     def __repr__(self) -> str:
         return f"Case({self.name!r}, {len(self.bus)} buses, {len(self.gen)} generators, {len(self.branch)} branches)"
 
-    def _bus_rows(self, numbers: Reals) -> Indices:
-        """The row of each bus number, or of some other bus if there is none."""
-        by_number = np.argsort(self.bus[:, col.BUS_I], kind="stable")
-        return by_number[np.minimum(np.searchsorted(self.bus[by_number, col.BUS_I], numbers), len(by_number) - 1)]
-
-    def _in_service(self, name: str) -> Flags:
-        """As in MATPOWER, whatever touches an isolated bus is out of service too."""
-        live = self.bus[:, col.BUS_TYPE] != col.NONE
-        if name == "bus":
-            return live
-        table = getattr(self, name)
-        if name == "gen":
-            return (table[:, col.GEN_STATUS] > 0) & live[self._bus_rows(table[:, col.GEN_BUS])]
-        status = table[:, col.BR_STATUS] != 0 if name == "branch" else table[:, col.DC_STATUS] > 0
-        return status & live[self._bus_rows(table[:, [col.F_BUS, col.T_BUS]])].all(axis=1)
-
     def _check(self) -> None:
         self._check_numbering()
         self._check_values("bus", "PD QD GS BS VA", "VMIN:VMAX")
         self._check_values("gen", "PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX", "PMIN:PMAX QMIN:QMAX")
         self._check_values("branch", "BR_R BR_X BR_B TAP SHIFT", "ANGMIN:ANGMAX")
         self._check_values("dcline", "DC_LOSS0 DC_LOSS1", "DC_PMIN:DC_PMAX DC_QMINF:DC_QMAXF DC_QMINT:DC_QMAXT")
-        refuse(self._in_service("bus") & (self.bus[:, col.VMAX] <= 0), "bus", "VMAX must be positive")
-        branch, live = self.branch, self._in_service("branch")
+        refuse(in_service(self, "bus") & (self.bus[:, col.VMAX] <= 0), "bus", "VMAX must be positive")
+        branch, live = self.branch, in_service(self, "branch")
         impedance = np.hypot(branch[:, col.BR_R], branch[:, col.BR_X])
         refuse(live & (impedance == 0), "branch", "zero impedance between buses {} and {}", *branch.T[:2])
         refuse(live & ~(branch[:, col.RATE_A] >= 0), "branch", "RATE_A is {}; 0 means no limit", branch[:, col.RATE_A])
@@ -120,7 +104,7 @@ class Case:
         numbers, kinds = self.bus[:, col.BUS_I], self.bus[:, col.BUS_TYPE]
         is_whole = (numbers >= 0) & (numbers < 2**53) & (numbers == np.floor(numbers))
         refuse(~is_whole, "bus", "the bus number {} is not a nonnegative integer", numbers)
-        first = self._bus_rows(numbers)
+        first = bus_rows(self, numbers)
         refuse(first != np.arange(len(first)), "bus", "duplicate bus {}, first in row {}", numbers, first + 1.0)
         refuse(~np.isin(kinds, (1, 2, 3, 4)), "bus", "BUS_TYPE is {}, not 1, 2, 3 or 4", kinds)
         for name, ends, status in (
@@ -131,10 +115,10 @@ class Case:
             table = getattr(self, name)
             refuse(np.isnan(table[:, status]), name, "the status is NaN")
             for end in table.T[:ends]:
-                refuse(numbers[self._bus_rows(end)] != end, name, "unknown bus {}", end)
+                refuse(numbers[bus_rows(self, end)] != end, name, "unknown bus {}", end)
 
     def _check_values(self, name: str, finite: str, limits: str) -> None:
-        table, live = getattr(self, name), self._in_service(name)
+        table, live = getattr(self, name), in_service(self, name)
         for label in finite.split():
             values = table[:, getattr(col, label)]
             refuse(live & np.isnan(values), name, f"{label.removeprefix('DC_')} is NaN")
@@ -146,3 +130,21 @@ class Case:
             refuse(live & np.isnan(high), name, f"{upper} is NaN")
             refuse(live & (low > high), name, f"{lower} ({{}}) is above {upper} ({{}})", low, high)
             refuse(live & (low == high) & np.isinf(low), name, f"{lower} and {upper} are both {{}}", low)
+
+
+def bus_rows(case: Case, numbers: Reals) -> Indices:
+    """The row of each bus number, or of some other bus if there is none."""
+    by_number = np.argsort(case.bus[:, col.BUS_I], kind="stable")
+    return by_number[np.minimum(np.searchsorted(case.bus[by_number, col.BUS_I], numbers), len(by_number) - 1)]
+
+
+def in_service(case: Case, name: str) -> Flags:
+    """As in MATPOWER, whatever touches an isolated bus is out of service too."""
+    live = case.bus[:, col.BUS_TYPE] != col.NONE
+    if name == "bus":
+        return live
+    table = getattr(case, name)
+    if name == "gen":
+        return (table[:, col.GEN_STATUS] > 0) & live[bus_rows(case, table[:, col.GEN_BUS])]
+    status = table[:, col.BR_STATUS] != 0 if name == "branch" else table[:, col.DC_STATUS] > 0
+    return status & live[bus_rows(case, table[:, [col.F_BUS, col.T_BUS]])].all(axis=1)

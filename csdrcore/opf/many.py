@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 from csdrcore.batch import run_jobs
 from csdrcore.errors import CsdrError, InputError
@@ -14,7 +14,14 @@ from csdrcore.opf.api import OPF_OPTIONS, solve
 from csdrcore.opf.files.reading import read_case
 from csdrcore.opf.result import Result
 from csdrcore.solver.progress import wants_progress
-from csdrcore.solver.settings import split_options
+from csdrcore.solver.settings import QuietOptions, split_options
+
+
+class _Options(QuietOptions, total=False):
+    preset: str | None
+    objective: str
+    flow_limits: str
+    local: bool
 
 
 @dataclass(frozen=True)
@@ -28,7 +35,7 @@ class Failure:
 
 
 def solve_many(
-    cases: Iterable[Any], *, executor: Executor | None = None, progress: bool | None = None, **options: Any
+    cases: Iterable[Any], *, executor: Executor | None = None, progress: bool | None = None, **options: Unpack[_Options]
 ) -> list[Result | Failure]:
     """Solve each case with the options of `solve`, and return the results in the same order.
 
@@ -56,7 +63,8 @@ def solve_many(
             readable.append((index, read_case(source)))
         except CsdrError as error:
             finish(index, str(source) if isinstance(source, str | os.PathLike) else f"case {index}", error)
-    job = partial(solve, **{"threads": 1, **options, "progress": False})
+    keywords: dict[str, Any] = {"threads": 1, **options, "progress": False}
+    job = partial(solve, **keywords)
     for number, result in run_jobs(job, [case for _, case in readable], executor):
         finish(readable[number][0], readable[number][1].name, result)
     return [results[index] for index in range(len(sources))]

@@ -2,20 +2,20 @@
 
 import time
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from csdrcore.arrays import Numbers
 from csdrcore.conversion.builder import Builder
-from csdrcore.conversion.convert import convert
-from csdrcore.conversion.program import ConeProgram
+from csdrcore.conversion.convert import decompose
+from csdrcore.conversion.program import ProgramData
 from csdrcore.conversion.rank_one import rank_one_estimate
 from csdrcore.conversion.solution import Report
 from csdrcore.qcqp.bound import certified_bound
 from csdrcore.qcqp.forms import Forms
 from csdrcore.solver.monitor import Application
-from csdrcore.solver.settings import split_options
+from csdrcore.solver.settings import SolveOptions, split_options
 from csdrcore.solver.solve import solve_blocks
 
 # The QCQP's matrix variable is conelp's z, so the two kinds of infeasibility change places.
@@ -40,7 +40,7 @@ class _Negated(Application):
     sign = -1.0
 
 
-def _relaxation(forms: Forms) -> ConeProgram:
+def _relaxation(forms: Forms) -> ProgramData:
     builder, in_cost = Builder(), forms.form == 0
     slacks = builder.nonnegative(np.ones(len(forms.limits) - forms.equalities))
     rows = builder.equalities(-forms.limits)
@@ -52,7 +52,7 @@ def _relaxation(forms: Forms) -> ConeProgram:
     return builder.program(forms.order)
 
 
-def solve(objective: Any, *, equalities: Any = (), inequalities: Any = (), **options: Any) -> Result:
+def solve(objective: Any, *, equalities: Any = (), inequalities: Any = (), **options: Unpack[SolveOptions]) -> Result:
     """Bound the least x^H A x + Re(b^H x) subject to constraints of the same form. x is real if all data is.
 
     Args:
@@ -64,17 +64,17 @@ def solve(objective: Any, *, equalities: Any = (), inequalities: Any = (), **opt
     started = time.perf_counter()
     conversion, settings = split_options(options, ("equalities", "inequalities"))
     forms = Forms.read(objective, equalities, inequalities)
-    converted = convert(_relaxation(forms), **conversion)
-    outcome = solve_blocks(converted._form, settings, started, application=_Negated())
+    converted = decompose(_relaxation(forms), **conversion)
+    outcome = solve_blocks(converted.form, settings, started, application=_Negated())
     outcome = replace(outcome, status=_STATUSES.get(outcome.status, outcome.status))
     if outcome.x is None or outcome.z is None:
-        return Result(objective=None, **converted._report(outcome, time.perf_counter() - started))
+        return Result(objective=None, **converted.report(outcome, time.perf_counter() - started))
 
-    v, ratios = rank_one_estimate(converted._on_cliques(outcome.z), converted._layout)
+    v, ratios = rank_one_estimate(converted.on_cliques(outcome.z), converted.layout)
     if forms.order > forms.n:
         v = np.append(v[:-1] * np.exp(-1j * np.angle(v[-1])), 1)
-    v = v if converted.program._cone.hermitian.any() else v.real
-    values, multipliers = forms.at(v), outcome.x[: converted.constraints]
+    v = v if converted.data.cone.hermitian.any() else v.real
+    values, multipliers = forms.at(v), outcome.x[: len(forms.limits)]
     excess = values[1:] - forms.limits
     return Result(
         objective=-float(forms.limits @ multipliers),
@@ -83,5 +83,5 @@ def solve(objective: Any, *, equalities: Any = (), inequalities: Any = (), **opt
         cost=float(values[0]),
         violation=float(np.concatenate([excess, -excess[: forms.equalities]]).max(initial=0.0)),
         x=v[: forms.n],
-        **converted._report(outcome, time.perf_counter() - started),
+        **converted.report(outcome, time.perf_counter() - started),
     )

@@ -1,13 +1,28 @@
 """The solver's options, checked once."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, cast
 
-from csdrcore.conversion.convert import CONVERSION_OPTIONS
+from csdrcore.conversion.convert import CONVERSION_OPTIONS, ConversionOptions
 from csdrcore.errors import InputError
 from csdrcore.solver.kkt.system import FACTORIZATIONS
 from csdrcore.validation import choice, integer, positive_number
+
+
+class QuietOptions(ConversionOptions, total=False):
+    tolerance: float
+    max_iterations: int
+    time_limit: float | None
+    memory_limit: float | None
+    threads: int | None
+    factorization: str
+
+
+class SolveOptions(QuietOptions, total=False):
+    """The options of `solve`: those of `convert`, and the fields of `Settings`."""
+
+    progress: bool | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,11 +52,11 @@ class Settings:
 SOLVER_OPTIONS = tuple(field.name for field in fields(Settings))
 
 
-def split_options(options: dict[str, Any], also: Collection[str] = ()) -> tuple[dict[str, Any], Settings]:
+def split_options(options: Mapping[str, Any], also: Collection[str] = ()) -> tuple[ConversionOptions, Settings]:
     """Keyword arguments as those of `convert` and those of the solver. `also` only serves the error message."""
     known = (*also, *CONVERSION_OPTIONS, *SOLVER_OPTIONS)
     for name in options:
         if name not in known:
             raise InputError(f"there is no option {name!r}; the options are {', '.join(known)}")
-    conversion = {name: value for name, value in options.items() if name in CONVERSION_OPTIONS}
+    conversion = cast(ConversionOptions, {name: options[name] for name in options if name in CONVERSION_OPTIONS})
     return conversion, Settings(**{name: value for name, value in options.items() if name in SOLVER_OPTIONS})

@@ -2,22 +2,22 @@
 
 import time
 from dataclasses import dataclass
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
 from csdrcore.arrays import Reals
 from csdrcore.conversion.block_program import BlockProgram
-from csdrcore.conversion.convert import convert
-from csdrcore.conversion.converted import ConvertedProgram
-from csdrcore.conversion.program import ConeProgram
+from csdrcore.conversion.convert import decompose
+from csdrcore.conversion.converted import ConvertedProgram, decomposition_of
+from csdrcore.conversion.program import ConeProgram, data_of
 from csdrcore.conversion.solution import Outcome, Solution
 from csdrcore.errors import InputError
 from csdrcore.solver.conelp_bridge import Breakdown, run_conelp
 from csdrcore.solver.equilibration import Equilibration
 from csdrcore.solver.kkt.system import KktSystem
 from csdrcore.solver.monitor import Application, Finished, Monitor
-from csdrcore.solver.settings import Settings, split_options
+from csdrcore.solver.settings import Settings, SolveOptions, split_options
 from csdrcore.workers import Workers, serial_blas
 
 
@@ -73,7 +73,7 @@ def solve_blocks(
     )
 
 
-def solve(program: ConeProgram | ConvertedProgram, **options: Any) -> Solution:
+def solve(program: ConeProgram | ConvertedProgram, **options: Unpack[SolveOptions]) -> Solution:
     """Solve a cone program, or one that is converted already.
 
     Args:
@@ -84,8 +84,10 @@ def solve(program: ConeProgram | ConvertedProgram, **options: Any) -> Solution:
     started = time.perf_counter()
     conversion, settings = split_options(options)
     if not isinstance(program, ConvertedProgram):
-        program = convert(program, **conversion)
+        decomposition = decompose(data_of(program), **conversion)
     elif conversion:
         raise InputError(f"{next(iter(conversion))} is an option of convert, and this program is converted already")
-    outcome = solve_blocks(program._form, settings, started)
-    return program._solution(outcome, time.perf_counter() - started)
+    else:
+        decomposition = decomposition_of(program)
+    outcome = solve_blocks(decomposition.form, settings, started)
+    return decomposition.solution(outcome, time.perf_counter() - started)

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_info
 
 import csdrcore as csdr
 from csdrcore import workers
+from csdrcore.conversion.converted import decomposition_of
 from csdrcore.solver import conelp_bridge
 from csdrcore.solver.kkt import factorization
 
@@ -53,7 +54,7 @@ def test_our_cone_arithmetic_gives_the_iterates_of_stock_conelp(monkeypatch):
     problem |= {key: problem[key] / columns for key in "cGA"}
     problem |= {key: problem[key] / np.abs(problem["A"]).max() for key in "Ab"}
     converted = csdr.convert(csdr.ConeProgram(**problem), merge=(99, 0))
-    size = np.linalg.norm(np.append(converted._form.h.data, problem["b"]))
+    size = np.linalg.norm(np.append(decomposition_of(converted).form.h.data, problem["b"]))
     converted = converted.update(h=problem["h"] / size, b=problem["b"] / size)
     history = csdr.solve(converted).history
     for steps in (1, 3, 5):

@@ -1,17 +1,17 @@
 """Which branch limits a relaxation holds."""
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from csdrcore.arrays import Reals
+from csdrcore.conversion.convert import ConversionOptions
 from csdrcore.errors import InputError
 from csdrcore.opf.bound.relaxation import RATINGS, Limits, limits_that_can_bind
 from csdrcore.opf.bound.run import Run, run_relaxation
 from csdrcore.opf.model.equations import FLOW_FORMS, Model
-from csdrcore.opf.point.local import flat_state, local_solution
 from csdrcore.solver.settings import Settings
 from csdrcore.validation import choice
 
@@ -33,19 +33,21 @@ def _loading(model: Model, products: Reals) -> Reals:
     return np.array([flows, 2 * np.abs(off_centre) / np.maximum(high - low, 1e-12)])
 
 
-def fixed_limits(model: Model, flow_limits: str, seconds: float | None = None) -> Limits:
-    """The limits of a choice that does not depend on solving the relaxation."""
+def fixed_limits(model: Model, flow_limits: str, local_products: Callable[[Model], Reals]) -> Limits:
+    """The limits of a choice that does not depend on solving the relaxation.
+
+    `local_products` gives w at a local solution, and is called only for "active".
+    """
     if choice(flow_limits, "flow_limits", FLOW_LIMITS) == "lazy":
         raise InputError("flow_limits='lazy' chooses its limits while solving; here, use 'all', 'active' or 'none'")
     limits = limits_that_can_bind(model)
     limits[RATINGS] &= flow_limits != "none"
     if flow_limits == "active" and limits[RATINGS].any():
-        local = local_solution(model, flat_state(model), seconds)
-        limits[RATINGS] &= _loading(model, local.products(model))[RATINGS] > _ACTIVE
+        limits[RATINGS] &= _loading(model, local_products(model))[RATINGS] > _ACTIVE
     return limits
 
 
-def _run_lazily(model: Model, conversion: dict[str, Any], settings: Settings, started: float) -> Run:
+def _run_lazily(model: Model, conversion: ConversionOptions, settings: Settings, started: float) -> Run:
     possible = limits_that_can_bind(model)
     rough = replace(settings, tolerance=max(settings.tolerance, _ROUGH_TOLERANCE))
     run = run_relaxation(model, np.zeros_like(possible), conversion, rough if possible.any() else settings, started)
@@ -70,8 +72,13 @@ def _run_lazily(model: Model, conversion: dict[str, Any], settings: Settings, st
 
 
 def run_with_limits(
-    model: Model, flow_limits: str, conversion: dict[str, Any], settings: Settings, started: float
+    model: Model,
+    flow_limits: str,
+    local_products: Callable[[Model], Reals],
+    conversion: ConversionOptions,
+    settings: Settings,
+    started: float,
 ) -> Run:
     if choice(flow_limits, "flow_limits", FLOW_LIMITS) == "lazy":
         return _run_lazily(model, conversion, settings, started)
-    return run_relaxation(model, fixed_limits(model, flow_limits, settings.time_limit), conversion, settings, started)
+    return run_relaxation(model, fixed_limits(model, flow_limits, local_products), conversion, settings, started)

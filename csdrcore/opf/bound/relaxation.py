@@ -1,13 +1,13 @@
 """The semidefinite relaxation of Andersen, Hansson and Vandenberghe, as a Hermitian cone LP."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
 
 from csdrcore.arrays import Flags, Indices, Reals
 from csdrcore.conversion.builder import Builder
-from csdrcore.conversion.program import ConeProgram
+from csdrcore.conversion.program import ProgramData
 from csdrcore.opf.bound.anchors import Anchors
 from csdrcore.opf.model.equations import FLOW_FORMS, Model
 
@@ -20,29 +20,29 @@ _VOLTAGE_CEILING = 3.0  # per unit; stands in for higher limits where only a typ
 
 
 @dataclass(frozen=True, eq=False)
-class Relaxation:
-    """The voltages' X is conelp's z. The relaxation's value is `offset` minus the program's optimal c'x."""
+class RelaxedModel:
+    """The model as a cone program, with the way from its x and z back to the model's terms."""
 
-    program: ConeProgram
+    program: ProgramData
     offset: float
-    _model: Model = field(repr=False)
-    _anchors: Anchors = field(repr=False)
-    _start: Reals = field(repr=False)
-    _columns: Indices = field(repr=False)  # the entry of x for each of the model's multipliers, or -1
-    _floor: Reals = field(repr=False)  # the pieces are `_floor` plus, where free, a variable of z
-    _free: Indices = field(repr=False)
+    model: Model
+    anchors: Anchors
+    start: Reals
+    columns: Indices  # the entry of x for each of the model's multipliers, or -1
+    floor: Reals  # the pieces are `floor` plus, where free, a variable of z
+    free: Indices
 
-    def _multipliers(self, x: Reals) -> Reals:
-        return np.where(self._columns >= 0, x[self._columns], 0.0)
+    def multipliers(self, x: Reals) -> Reals:
+        return np.where(self.columns >= 0, x[self.columns], 0.0)
 
-    def _pieces(self, z: Reals) -> Reals:
-        pieces = self._floor.copy()
-        pieces[self._free] += z[: len(self._free)]
+    def pieces(self, z: Reals) -> Reals:
+        pieces = self.floor.copy()
+        pieces[self.free] += z[: len(self.free)]
         return pieces
 
-    def _runs_away(self, z: Reals) -> bool:
+    def runs_away(self, z: Reals) -> bool:
         """Whether a piece has gone to a limit that only stands in for a huge one."""
-        pieces, (floor, ceiling), values = self._model.pieces, _finite_ranges(self._model), self._pieces(z)
+        pieces, (floor, ceiling), values = self.model.pieces, _finite_ranges(self.model), self.pieces(z)
         at_floor, at_ceiling = values < 0.999 * floor, values > 0.999 * ceiling
         return bool(((floor > pieces.lower) & at_floor | (ceiling < pieces.upper) & at_ceiling).any())
 
@@ -88,7 +88,7 @@ class _Assembler:
         self.v2min, self.v2max = model.tiled(network.vmin**2), model.tiled(network.vmax**2)
         self.movable = np.flatnonzero(self.v2max > self.v2min + _NO_ROOM)
         self.capped = np.isfinite(self.v2max[self.movable])
-        v2 = model.tiled(starting_magnitudes(model) ** 2)
+        v2 = model.tiled(model.network.starting_magnitudes**2)
         self.above_vmin = builder.nonnegative(np.maximum((v2 - self.v2min)[self.movable], 1e-12))
         self.below_vmax = builder.nonnegative(np.maximum((self.v2max - v2)[self.movable[self.capped]], 1e-12))
 
@@ -171,12 +171,7 @@ class _Assembler:
         return float(self.model.constant_costs.sum() + pieces.linear @ self.floor + fixed.sum())
 
 
-def starting_magnitudes(model: Model) -> Reals:
-    network = model.network
-    return (network.vmin + np.minimum(network.vmax, np.maximum(network.vmin + 0.2, 2 - network.vmin))) / 2
-
-
-def build_relaxation(model: Model, limits: Limits, anchors: Anchors) -> Relaxation:
+def build_relaxation(model: Model, limits: Limits, anchors: Anchors) -> RelaxedModel:
     parts = _Assembler(model, limits, anchors)
     parts.power_balance()
     parts.voltage_limits()
@@ -184,4 +179,4 @@ def build_relaxation(model: Model, limits: Limits, anchors: Anchors) -> Relaxati
     parts.side_constraints()
     offset = parts.costs()
     program = parts.builder.program(len(model.network.bus_rows), model.periods)
-    return Relaxation(program, offset, model, anchors, parts.builder.start, parts.columns, parts.floor, parts.free)
+    return RelaxedModel(program, offset, model, anchors, parts.builder.start, parts.columns, parts.floor, parts.free)

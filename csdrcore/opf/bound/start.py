@@ -6,8 +6,8 @@ import numpy as np
 
 from csdrcore.arrays import Indices, Reals
 from csdrcore.chordal.graph import components
-from csdrcore.conversion.converted import ConvertedProgram
-from csdrcore.opf.bound.relaxation import Relaxation, starting_magnitudes
+from csdrcore.conversion.decomposition import Decomposition
+from csdrcore.opf.bound.relaxation import RelaxedModel
 from csdrcore.opf.model.equations import Model
 from csdrcore.solver.solve import Start
 
@@ -36,14 +36,14 @@ def _covariance(model: Model, first: Indices, second: Indices) -> Reals:
         level *= 3
 
 
-def starting_point(relaxation: Relaxation, converted: ConvertedProgram) -> Start:
-    model, layout = relaxation._model, converted._layout
+def starting_point(relaxation: RelaxedModel, converted: Decomposition) -> Start:
+    model, layout = relaxation.model, converted.layout
     first, second, direct, mirrored = layout.lower_entries()
     z = np.zeros(layout.cone.size)
-    z[: len(relaxation._start)] = relaxation._start
-    covariance = relaxation._anchors.entries(partial(_covariance, model), first, second, of_u=True).real
-    z[np.minimum(direct, mirrored)] = covariance * np.median(starting_magnitudes(model)) ** 2
-    amounts = np.abs(relaxation._pieces(z))
-    cost = ((np.abs(model.pieces.linear) + model.pieces.quadratic * amounts) * amounts)[relaxation._free].sum()
+    z[: len(relaxation.start)] = relaxation.start
+    covariance = relaxation.anchors.entries(partial(_covariance, model), first, second, of_u=True).real
+    z[np.minimum(direct, mirrored)] = covariance * np.median(model.network.starting_magnitudes) ** 2
+    amounts = np.abs(relaxation.pieces(z))
+    cost = ((np.abs(model.pieces.linear) + model.pieces.quadratic * amounts) * amounts)[relaxation.free].sum()
     mu = _CENTRALITY * (float(cost) or 1.0) / model.buses
-    return Start(converted._second_order.from_blocks(z) if converted._second_order else z, mu)
+    return Start(converted.second_order.from_blocks(z) if converted.second_order else z, mu)

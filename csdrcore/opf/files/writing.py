@@ -13,7 +13,7 @@ from csdrcore.arrays import Reals
 from csdrcore.errors import InputError
 from csdrcore.files import atomic_output
 from csdrcore.opf import columns as col
-from csdrcore.opf.case import TABLES, Case
+from csdrcore.opf.case import TABLES, Case, bus_rows
 from csdrcore.opf.files.matlab.values import Cell
 from csdrcore.opf.result import Result
 
@@ -51,7 +51,7 @@ def _solved_case(result: Result) -> Case:
     case, buses, gens, branches, lines = result.case, result.buses, result.generators, result.branches, result.dclines
     if buses is None or gens is None or branches is None or lines is None:
         raise InputError(f"a result with status {result.status!r} has no operating point to write")
-    at_gen, at_source, at_target = (buses.vm[case._bus_rows(at)] for at in (case.gen[:, 0], *case.dcline.T[:2]))
+    at_gen, at_source, at_target = (buses.vm[bus_rows(case, at)] for at in (case.gen[:, 0], *case.dcline.T[:2]))
     bus = {col.VM: buses.vm, col.VA: buses.va, col.LAM_P: buses.price_p, col.LAM_Q: buses.price_q}
     branch = {col.PF: branches.pf, col.QF: branches.qf, col.PT: branches.pt, col.QT: branches.qt}
     dcline = dict(

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from csdrcore.arrays import Flags, Indices, Reals, starts_of
 from csdrcore.errors import InputError
 from csdrcore.opf import columns as col
-from csdrcore.opf.case import Case, refuse
+from csdrcore.opf.case import Case, bus_rows, in_service, refuse
 from csdrcore.opf.model.costs import Costs, read_costs
 from csdrcore.opf.model.network import Network
 from csdrcore.validation import choice
@@ -47,14 +47,14 @@ class Dispatch:
 
     @classmethod
     def of(cls, case: Case, network: Network, objective: str) -> "Dispatch":
-        gen_rows, dcline_rows = (np.flatnonzero(case._in_service(name)) for name in ("gen", "dcline"))
+        gen_rows, dcline_rows = (np.flatnonzero(in_service(case, name)) for name in ("gen", "dcline"))
         gen, dc, base = case.gen[gen_rows], case.dcline[dcline_rows], case.base_mva
         starts = starts_of(np.array([len(gen)] * 2 + [len(dc)] * 3))
         parts = {name: slice(starts[k], starts[k + 1]) for k, name in enumerate(QUANTITIES)}
         pg, qg, pf, qf, qt = (np.arange(part.start, part.stop) for part in parts.values())
-        at, source, target = (network.index_of_row[case._bus_rows(numbers)] for numbers in (gen[:, 0], *dc.T[:2]))
+        at, source, target = (network.index_of_row[bus_rows(case, numbers)] for numbers in (gen[:, 0], *dc.T[:2]))
         n, delivered = len(network.bus_rows), 1 - dc[:, col.DC_LOSS1]
-        refuse(case._in_service("dcline") & (case.dcline[:, col.DC_LOSS1] >= 1), "dcline", "LOSS1 must be below 1")
+        refuse(in_service(case, "dcline") & (case.dcline[:, col.DC_LOSS1] >= 1), "dcline", "LOSS1 must be below 1")
         rows = np.concatenate([at, n + at, n + source, n + target, source, target])
         values = np.concatenate([np.ones(2 * len(gen) + 2 * len(dc)), -np.ones(len(dc)), delivered])
         # MATPOWER applies a DC line's negative limits at its far end.
@@ -82,7 +82,7 @@ class Dispatch:
 
 
 def _costs(case: Case, objective: str) -> Costs:
-    gens, lines = case._in_service("gen"), case._in_service("dcline")
+    gens, lines = in_service(case, "gen"), in_service(case, "dcline")
     free = [Costs.linear(np.zeros(count)) for count in (gens.sum(), lines.sum())]
     if choice(objective, "objective", OBJECTIVES) == "losses" or not len(case.gen):
         return Costs.joined([Costs.linear(np.ones(gens.sum())), free[0], *[free[1]] * 3])
@@ -101,7 +101,7 @@ def _costs(case: Case, objective: str) -> Costs:
 
 def _generator_constraints(case: Case, size: int) -> SideConstraints:
     """The sloped sides of PQ capability curves, and the constant power factor of dispatchable loads."""
-    gen, live = case.gen, case._in_service("gen")
+    gen, live = case.gen, in_service(case, "gen")
     place, count = np.cumsum(live) - 1, int(live.sum())
 
     def rows(chosen: Flags, on_p: Reals, on_q: Reals, limit: Reals, is_equality: bool) -> SideConstraints:

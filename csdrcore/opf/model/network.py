@@ -7,7 +7,7 @@ import numpy as np
 from csdrcore.arrays import Flags, Indices, Numbers, Reals
 from csdrcore.chordal.graph import components
 from csdrcore.opf import columns as col
-from csdrcore.opf.case import Case, refuse
+from csdrcore.opf.case import Case, bus_rows, in_service, refuse
 
 _LARGEST_VALUE = 1e15  # per unit; squares and products of larger ones would overflow in the solver
 
@@ -46,11 +46,11 @@ class Network:
 
     @classmethod
     def of(cls, case: Case) -> "Network":
-        live = case._in_service("bus")
+        live = in_service(case, "bus")
         bus, index = case.bus[live], np.cumsum(live) - 1
-        branch_rows = np.flatnonzero(case._in_service("branch"))
+        branch_rows = np.flatnonzero(in_service(case, "branch"))
         branch = case.branch[branch_rows]
-        source, target = (index[case._bus_rows(branch[:, end])] for end in (col.F_BUS, col.T_BUS))
+        source, target = (index[bus_rows(case, branch[:, end])] for end in (col.F_BUS, col.T_BUS))
         ratio = np.where(branch[:, col.TAP] == 0, 1.0, branch[:, col.TAP])
         with np.errstate(all="ignore"):
             series = 1 / (branch[:, col.BR_R] + 1j * branch[:, col.BR_X])
@@ -92,3 +92,7 @@ class Network:
     def convex_angles(self) -> Flags:
         """An angle range is an intersection of two half-planes only if it spans at most half a turn."""
         return self.angle_max - self.angle_min <= np.pi
+
+    @property
+    def starting_magnitudes(self) -> Reals:
+        return (self.vmin + np.minimum(self.vmax, np.maximum(self.vmin + 0.2, 2 - self.vmin))) / 2

@@ -9,8 +9,7 @@ import numpy as np
 from csdrcore.arrays import Numbers, Reals
 from csdrcore.errors import CsdrWarning, InputError
 from csdrcore.opf import columns as col
-from csdrcore.opf.case import Case
-from csdrcore.opf.files.reading import read_case
+from csdrcore.opf.case import Case, in_service
 from csdrcore.opf.model.equations import Model
 from csdrcore.opf.model.omissions import omissions
 from csdrcore.opf.model.presets import apply_preset
@@ -28,8 +27,8 @@ class Problem:
     warnings: tuple[str, ...]
 
     @classmethod
-    def of(cls, source: Any, preset: str | None, objective: str, loads: Any = (1.0,), ramp: Any = None) -> "Problem":
-        case = apply_preset(read_case(source), preset)
+    def of(cls, source: Case, preset: str | None, objective: str, loads: Any = (1.0,), ramp: Any = None) -> "Problem":
+        case = apply_preset(source, preset)
         loads, ramps = _loads(case, loads), _ramps(case, ramp)
         model = Model.of(case, objective, loads, ramps)
         notes = omissions(case, model.network)
@@ -40,7 +39,7 @@ class Problem:
 
 def _loads(case: Case, loads: Any) -> Numbers:
     values = dense_array(loads, "loads")
-    p, q = np.where(case._in_service("bus"), case.bus.T[[col.PD, col.QD]], 0)
+    p, q = np.where(in_service(case, "bus"), case.bus.T[[col.PD, col.QD]], 0)
     if not values.size or not (np.abs(values) < 1e15).all():
         raise InputError("loads must hold finite numbers for at least one period")
     if values.ndim == 1 and values.dtype == float:

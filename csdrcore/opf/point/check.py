@@ -8,7 +8,7 @@ import numpy as np
 
 from csdrcore.arrays import Flags, Numbers, Reals
 from csdrcore.opf import columns as col
-from csdrcore.opf.case import Case
+from csdrcore.opf.case import Case, bus_rows
 from csdrcore.opf.model.network import angle_limits
 from csdrcore.opf.tables import OperatingPoint
 
@@ -31,15 +31,15 @@ def _branch_powers(branch: Reals, at_source: Numbers, at_target: Numbers) -> tup
 def _network_violation(case: Case, point: OperatingPoint, load: Numbers) -> float:
     buses, gens, lines, base = point.buses, point.generators, point.dclines, case.base_mva
     branch, live = case.branch[point.branches.in_service], buses.in_service
-    source, target = case._bus_rows(branch[:, col.F_BUS]), case._bus_rows(branch[:, col.T_BUS])
+    source, target = bus_rows(case, branch[:, col.F_BUS]), bus_rows(case, branch[:, col.T_BUS])
     v = buses.vm * np.exp(1j * np.deg2rad(buses.va))
     sent, received = _branch_powers(branch, v[source], v[target])
     mismatch = np.where(live, load, 0) + np.where(live, case.bus[:, col.GS] - 1j * case.bus[:, col.BS], 0) * buses.vm**2
     np.add.at(mismatch, source, base * sent)
     np.add.at(mismatch, target, base * received)
-    np.add.at(mismatch, case._bus_rows(case.gen[:, col.GEN_BUS]), -gens.pg - 1j * gens.qg)
-    np.add.at(mismatch, case._bus_rows(case.dcline[:, col.F_BUS]), lines.pf - 1j * lines.qf)
-    np.add.at(mismatch, case._bus_rows(case.dcline[:, col.T_BUS]), -lines.pt - 1j * lines.qt)
+    np.add.at(mismatch, bus_rows(case, case.gen[:, col.GEN_BUS]), -gens.pg - 1j * gens.qg)
+    np.add.at(mismatch, bus_rows(case, case.dcline[:, col.F_BUS]), lines.pf - 1j * lines.qf)
+    np.add.at(mismatch, bus_rows(case, case.dcline[:, col.T_BUS]), -lines.pt - 1j * lines.qt)
     rating = np.where(branch[:, col.RATE_A] == 0, np.inf, branch[:, col.RATE_A] / base)
     return float(np.max([
         np.abs(mismatch).max() / base,

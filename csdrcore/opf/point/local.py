@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from csdrcore.arrays import Reals
 from csdrcore.errors import import_extra
-from csdrcore.opf.bound.relaxation import starting_magnitudes
 from csdrcore.opf.model.equations import Model
 from csdrcore.opf.point.state import State, reference_buses, state_from_voltages
 
@@ -24,8 +24,12 @@ def require_ipopt() -> Any:
     return import_extra("casadi", "local")
 
 
-def flat_state(model: Model) -> State:
-    return state_from_voltages(model, model.tiled(starting_magnitudes(model)) + 0j, np.zeros(len(model.pieces.lower)))
+def local_products(model: Model, seconds: float | None = None) -> Reals:
+    """The model's w at a local solution from flat voltages."""
+    flat = model.tiled(model.network.starting_magnitudes) + 0j
+    return local_solution(model, state_from_voltages(model, flat, np.zeros(len(model.pieces.lower))), seconds).products(
+        model
+    )
 
 
 def local_solution(model: Model, start: State, seconds: float | None) -> State:

@@ -1,0 +1,101 @@
+"""A program split over cliques, and the way back from its solution."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from csdrcore._kernels import splitting
+from csdrcore.arrays import Indices, Reals
+from csdrcore.conversion import recovery
+from csdrcore.conversion.block_program import BlockProgram
+from csdrcore.conversion.layout import Layout
+from csdrcore.conversion.program import Entries, ProgramData
+from csdrcore.conversion.second_order import SecondOrderForm
+from csdrcore.conversion.solution import Outcome, Solution
+from csdrcore.errors import InputError
+
+
+def _split(entries: Entries, name: str, layout: Layout, consistency: Indices) -> sp.csc_array:
+    direct, mirrored = layout.locate(entries)
+    outside = (direct < 0) & (entries.values != 0)
+    if outside.any():
+        raise InputError(
+            f"{name} has an entry in row {entries.rows[np.argmax(outside)]}, outside the converted pattern"
+        )
+    parts = splitting.split(entries.columns, direct, mirrored, entries.values.real, entries.values.imag, consistency)
+    return sp.csc_array(parts, shape=(layout.cone.size, len(parts[2]) - 1))
+
+
+def _block_program(program: ProgramData, layout: Layout) -> BlockProgram:
+    extra, A = len(layout.consistency), program.A
+    pointers = np.concatenate([A.indptr, np.full(extra, A.nnz)])
+    return BlockProgram(
+        c=np.concatenate([program.c, np.zeros(extra)]),
+        G=_split(program.G, "G", layout, layout.consistency),
+        h=_split(program.h, "h", layout, layout.consistency[:0]),
+        A=sp.csc_array((A.data, A.indices, pointers), shape=(A.shape[0], len(pointers) - 1)),
+        b=program.b,
+        cone=layout.cone,
+        separators=layout.separators(len(program.c)),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Decomposition:
+    """What the package itself knows of a `ConvertedProgram`. `form` is what a solver gets."""
+
+    data: ProgramData
+    layout: Layout
+    second_order: SecondOrderForm | None
+    form: BlockProgram
+
+    @classmethod
+    def of(cls, data: ProgramData, layout: Layout, second_order: SecondOrderForm | None = None) -> "Decomposition":
+        form = _block_program(data, layout)
+        return cls(data, layout, second_order, second_order.program(form) if second_order else form)
+
+    def with_values(self, data: ProgramData) -> "Decomposition":
+        """For new values on the same cliques. The solver's analyses are shared."""
+        turned = data.cone.hermitian & ~self.data.cone.hermitian
+        if turned.any():
+            raise InputError(f"G or h is complex in block {np.argmax(turned)}, which was converted as real")
+        updated = self.of(replace(data, cone=self.data.cone), self.layout, self.second_order)
+        return replace(updated, form=replace(updated.form, analyses=self.form.analyses))
+
+    def sizes(self) -> dict[str, int]:
+        cliques = self.layout.cliques
+        return {
+            "constraints": len(self.data.c),
+            "consistency_constraints": len(self.layout.consistency),
+            "blocks": len(cliques),
+            "largest_block": int(cliques.sizes.max(initial=0)),
+        }
+
+    def on_cliques(self, vector: Reals) -> Reals:
+        """A vector of the solved form, in the rows of the cliques' blocks."""
+        return self.second_order.to_blocks(vector) if self.second_order else vector
+
+    def solution(self, outcome: Outcome, seconds: float) -> Solution:
+        if outcome.status == "infeasible" and not self.layout.is_equivalent:
+            message = "no x is feasible under this relaxation, which proves nothing about the original program"
+            outcome = replace(outcome, status="failed", message=message)
+        cone, layout = self.data.cone, self.layout
+        x = None if outcome.x is None else outcome.x[: len(self.data.c)]
+        s, z = (None if vector is None else self.on_cliques(vector) for vector in (outcome.s, outcome.z))
+        return Solution(
+            objective=None if x is None or z is None else float(self.data.c @ x),
+            **self.report(outcome, seconds),
+            x=x,
+            y=outcome.y,
+            s=None if s is None else recovery.original_vector(s, layout, cone, dual=False),
+            z=None if z is None else recovery.original_vector(z, layout, cone, dual=True),
+            dropped_violation=None if z is None else recovery.dropped_violation(z, layout),
+            _cone=cone,
+        )
+
+    def report(self, outcome: Outcome, seconds: float) -> dict[str, Any]:
+        """The fields of a Report, but for the objective."""
+        names = ("status", "accuracy", "iterations", "message", "history", "timings")
+        return {**{name: getattr(outcome, name) for name in names}, **self.sizes(), "seconds": seconds}

@@ -1,0 +1,66 @@
+"""The certificate, watching the iterates of a solve."""
+
+import math
+
+import numpy as np
+
+from csdrcore.arrays import Reals
+from csdrcore.conversion.decomposition import Decomposition
+from csdrcore.conversion.recovery import stacked_blocks
+from csdrcore.opf.bound.certificate import lower_bound, proves_infeasible
+from csdrcore.opf.bound.relaxation import RelaxedModel
+from csdrcore.solver.monitor import Application
+
+
+def _block_shifts(converted: Decomposition, x: Reals) -> Reals:
+    """Per bus, the sum of the diagonal shifts that make each of its blocks of h - Gx semidefinite."""
+    form, layout = converted.form, converted.layout
+    slack = converted.on_cliques(form.h.toarray().ravel() - form.G @ x)
+    shifts = np.zeros(len(layout.cliques))
+    for blocks, matrices in stacked_blocks(slack, layout.cone):
+        shifts[blocks] = np.maximum(-np.linalg.eigvalsh(matrices)[:, 0], 0)
+    return np.bincount(layout.cliques.vertices, np.repeat(shifts, layout.cone.orders)).astype(float)
+
+
+class Certifier(Application):
+    """Keeps the best certified bound, and asks for more iterations while it lags behind the objective."""
+
+    sign = -1.0
+    checks_rays = True
+
+    def __init__(self, relaxation: RelaxedModel, converted: Decomposition, tolerance: float) -> None:
+        self._relaxation, self._converted, self._tolerance = relaxation, converted, tolerance
+        self.offset = relaxation.offset
+        self.bound, self.multipliers = -math.inf, np.zeros(len(relaxation.columns))
+        self._last = np.zeros(0)
+
+    def objective(self, x: Reals) -> float:
+        return self.offset - float(self._converted.form.c @ x)
+
+    def _is_tight(self, x: Reals) -> bool:
+        return self.objective(x) - self.bound <= 2 * self._tolerance * max(abs(self.objective(x)), 1.0)
+
+    def _try(self, multipliers: Reals) -> None:
+        if (bound := lower_bound(self._relaxation.model, multipliers)) >= self.bound:
+            self.bound, self.multipliers = bound, multipliers
+
+    def offer(self, x: Reals) -> None:
+        if np.array_equal(x, self._last):
+            return
+        self._last = x
+        self._try(self._relaxation.multipliers(x))
+        if not self._is_tight(x):
+            # The certificate shifts a whole island alike. A local defect is cheaper to pay for where it is.
+            repaired = self._relaxation.multipliers(x)
+            repaired[self._relaxation.model.rows["v2"]] += _block_shifts(self._converted, x)
+            self._try(repaired)
+
+    def is_satisfied(self, x: Reals, share: float) -> bool:
+        self.offer(x)
+        return self._is_tight(x)
+
+    def proves_unbounded(self, x: Reals) -> bool:
+        multipliers = self._relaxation.multipliers(x)
+        if proved := proves_infeasible(self._relaxation.model, multipliers):
+            self.bound, self.multipliers = math.inf, multipliers
+        return proved

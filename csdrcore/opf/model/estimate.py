@@ -1,0 +1,16 @@
+"""What the lower bound's side hands to the upper bound's."""
+
+from dataclasses import dataclass
+
+from csdrcore.arrays import Numbers, Reals
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A solved relaxation in the model's terms. `voltages` come from the blocks' leading eigenvectors."""
+
+    voltages: Numbers
+    eigenvalue_ratios: Reals
+    products: Reals  # the model's w
+    pieces: Reals
+    multipliers: Reals
