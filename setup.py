@@ -11,15 +11,17 @@ from setuptools import Extension, setup
 
 checked = os.environ.get("CSDRCORE_BOUNDS_CHECK") == "1"
 build_base = "build/checked" if checked else "build/release"
-flags = [] if os.name == "nt" else ["-O1" if checked else "-O3", "-g0"]
+flags = [] if os.name == "nt" else ["-O1" if checked else "-O3", "-g0", "-fno-math-errno"]
 
 # Cython's memoryview support goes into one module, which more than halves the build time.
 support = Extension("csdrcore._kernels._support", [f"{build_base}/c/_support.c"], extra_compile_args=flags)
+headers = [header.as_posix() for header in Path("csrc").rglob("*.h")]
 kernels = [
     Extension(
         f"csdrcore._kernels.{source.stem}",
         [source.as_posix()],
-        depends=[shared.as_posix() for shared in Path("csrc").rglob("*.pxd")],
+        include_dirs=["csrc", "csrc/solver"],
+        depends=headers if source.parent.name == "solver" else [],
         # Cython's own complex type multiplies inline, where C99's calls a library to treat infinities.
         define_macros=[("CYTHON_CCOMPLEX", "0")],
         extra_compile_args=flags,

@@ -8,11 +8,13 @@ from pathlib import Path
 
 from benchmarks import results, tables
 from benchmarks.job import Job, Record
-from benchmarks.suites import Suite, conversion, defaults, guidance, paper, pglib, sdplib, solving
+from benchmarks.suites import Suite, conversion, defaults, general, guidance, paper, pglib, sdplib, solving
 
 SUITES = {
     "conversion": conversion.CONVERSION,
     "stock": solving.STOCK,
+    "routes": solving.ROUTES,
+    "general": general.GENERAL,
     "clarabel": solving.CLARABEL,
     "clarabel-settings": solving.CLARABEL_SETTINGS,
     "scale": solving.SCALE,
@@ -73,7 +75,7 @@ def main() -> None:
     ]
     suite = SUITES.get(arguments.suite, Suite("", lambda _: own, _plain_tables))
     changes = {name: getattr(arguments, name) for name in _OVERRIDES if getattr(arguments, name) is not None}
-    jobs = [replace(job, **changes) for job in suite.jobs(arguments.data)]
+    jobs = [replace(job, **changes) for job in suite.jobs(arguments)]
     path = arguments.results / f"{arguments.suite}.jsonl"
     records = results.complete(jobs, path, _executor(arguments))
     try:

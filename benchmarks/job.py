@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from importlib import metadata
 from pathlib import Path
@@ -14,13 +15,16 @@ from typing import Any
 
 import psutil
 
+from benchmarks.revisions import installed
+
 Record = dict[str, Any]
+Timed = Callable[[], Record]
 _PACKAGES = ("csdrcore", "numpy", "scipy", "cvxopt", "chompack", "clarabel")
 
 
 @dataclass(frozen=True)
 class Job:
-    """`task` names a function of tasks.py, and `label` is the job's column in its suite's tables."""
+    """`task` names a function that runner.py finds, and `label` is the job's column in its suite's tables."""
 
     task: str
     case: str
@@ -30,6 +34,7 @@ class Job:
     threads: int = 2
     seconds: float = 1800.0
     gigabytes: float = 16.0
+    revision: str = ""  # a commit to run in place of the installed csdrcore
 
     @property
     def key(self) -> str:
@@ -71,16 +76,18 @@ def _watch(process: psutil.Popen, job: Job) -> tuple[str | None, float]:
 
 
 def run_job(job: Job) -> Record:
-    threads = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "RAYON_NUM_THREADS"), str(job.threads))
+    variables = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "RAYON_NUM_THREADS"), str(job.threads))
+    if job.revision:
+        variables["PYTHONPATH"] = str(installed(job.revision))
     with tempfile.TemporaryDirectory() as folder:
         result, errors = Path(folder, "result.json"), Path(folder, "errors.txt")
         # Appended, so that an installed csdrcore comes before the checkout's unbuilt one.
         root = str(Path(__file__).resolve().parent.parent)
-        code = f"import sys; sys.path.append({root!r}); from benchmarks.tasks import main; main(*sys.argv[1:])"
+        code = f"import sys; sys.path.append({root!r}); from benchmarks.runner import main; main(*sys.argv[1:])"
         with errors.open("w") as log:
             command = [sys.executable, "-P", "-c", code, job.key, str(result)]
             cap, peak = _watch(
-                psutil.Popen(command, env=os.environ | threads, stdout=subprocess.DEVNULL, stderr=log), job
+                psutil.Popen(command, env=os.environ | variables, stdout=subprocess.DEVNULL, stderr=log), job
             )
         if cap:
             measured = {"status": cap, "seconds": job.seconds if cap == "time cap" else None}

@@ -12,11 +12,11 @@ import scipy.sparse as sp
 
 import csdrcore as csdr
 from benchmarks.job import Record
+from benchmarks.scaling import scaled_as_in_the_paper
 from csdrcore.conversion.block_program import cvxopt_sparse, cvxopt_vector
 from csdrcore.conversion.clarabel_form import clarabel_arguments
 from csdrcore.conversion.converted import decomposition_of
 from csdrcore.opf.files.catalog import find_case
-from csdrcore.solver.equilibration import Equilibration
 
 LEFT_WHOLE: dict[str, Any] = {"ordering": "natural", "merge": (10**9, 0)}  # one block per connected component
 
@@ -53,8 +53,8 @@ def case_frames(case: str) -> Callable[[], Any]:
 
 def conelp(converted: csdr.ConvertedProgram, tolerance: float, *, sparse_kkt: bool) -> Callable[[], Record]:
     """On data with the paper's scaling, which saves it iterations."""
-    units = Equilibration.of(decomposition_of(converted).form, None)
-    arguments = units.apply(decomposition_of(converted).form).to_cvxopt()
+    scaled, unit = scaled_as_in_the_paper(decomposition_of(converted).form)
+    arguments = scaled.to_cvxopt()
     options = {"show_progress": False, "reltol": tolerance, "feastol": tolerance, "abstol": 1e-12}
 
     def run() -> Record:
@@ -62,7 +62,7 @@ def conelp(converted: csdr.ConvertedProgram, tolerance: float, *, sparse_kkt: bo
         result = cvxopt.solvers.conelp(**arguments, kktsolver=kkt, options=options)
         return {
             "status": result["status"],
-            "objective": units.right * result["primal objective"],
+            "objective": unit * result["primal objective"],
             "iterations": result["iterations"],
         }
 
@@ -74,12 +74,8 @@ def clarabel(
 ) -> Callable[[], Record]:
     import clarabel
 
-    units = Equilibration.of(decomposition_of(converted).form, None)
-    arguments = (
-        clarabel_arguments(units.apply(decomposition_of(converted).form).embedded())
-        if rescale
-        else converted.to_clarabel()
-    )
+    scaled, unit = scaled_as_in_the_paper(decomposition_of(converted).form)
+    arguments = clarabel_arguments(scaled.embedded()) if rescale else converted.to_clarabel()
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads, settings.direct_solve_method = False, threads, "faer"
     settings.tol_gap_rel = settings.tol_feas = tolerance
@@ -87,7 +83,7 @@ def clarabel(
 
     def run() -> Record:
         result = clarabel.DefaultSolver(*arguments, settings).solve()
-        objective = result.obj_val * (units.right if rescale else 1)
+        objective = result.obj_val * (unit if rescale else 1)
         return {"status": str(result.status), "objective": objective, "iterations": result.iterations}
 
     return run

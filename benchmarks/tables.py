@@ -76,5 +76,6 @@ def phases(records: list[Record]) -> str:
             shares = [run["timings"].get(phase, 0) / run["seconds"] for phase in names]
             rows.append([name, *(f"{share:.0%}" for share in [*shares, 1 - sum(shares)])])
     return table(
-        ["case", "assembly", "factorization", "triangular solves", "cone arithmetic", "inside conelp", "other"], rows
+        ["case", "assembly", "factorization", "triangular solves", "cone arithmetic", "the iteration itself", "other"],
+        rows,
     )

@@ -1,14 +1,7 @@
-"""What runs inside a job's process. A task prepares its input, and returns the call to be timed."""
+"""The tasks that time parts of csdrcore, and its peers."""
 
-import json
-import resource
-import statistics
-import sys
-import time
 import tracemalloc
-import warnings
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +9,8 @@ import scipy.sparse as sp
 
 import csdrcore as csdr
 from benchmarks import paper_case, peers
-from benchmarks.job import Job, Record
+from benchmarks.job import Job, Record, Timed
+from benchmarks.solve_tasks import is_sdpa
 from csdrcore.chordal.graph import Graph
 from csdrcore.chordal.ordering import approximate_minimum_degree
 from csdrcore.conversion.convert import aggregate_graph
@@ -24,20 +18,10 @@ from csdrcore.conversion.converted import decomposition_of
 from csdrcore.conversion.program import data_of
 from csdrcore.workers import Stopwatch
 
-Timed = Callable[[], Record]
-_RESULT_KEYS = (
-    "status", "objective", "accuracy", "iterations", "timings", "constraints", "consistency_constraints", "blocks",
-    "largest_block", "lower_bound", "upper_bound", "exact", "eigenvalue_ratio", "flow_limits", "message",
-)  # fmt: skip
-
-
-def _is_sdpa(case: str) -> bool:
-    return ".dat-s" in case
-
 
 def _program(case: str, options: dict[str, Any]) -> tuple[csdr.ConeProgram, float, float]:
     """The program, with the scale and offset of its objective. Takes the options that it needs."""
-    if _is_sdpa(case):
+    if is_sdpa(case):
         return csdr.formats.read_sdpa(case), 1.0, 0.0
     relaxation = csdr.opf.relax(
         case, preset=options.pop("preset", None), flow_limits=options.pop("flow_limits", "none")
@@ -57,24 +41,6 @@ def _silently(call: Callable[[], Any]) -> Timed:
     def timed() -> Record:
         call()
         return {}
-
-    return timed
-
-
-def solve(job: Job, options: dict[str, Any]) -> Timed:
-    """From the data in memory to the result: modelling, conversion, solve and, for a case, certificate and check."""
-    options = options | {"threads": job.threads}
-    data = csdr.formats.read_sdpa(job.case) if _is_sdpa(job.case) else csdr.opf.read_case(job.case)
-    function: Any = (
-        csdr.solve if _is_sdpa(job.case) else csdr.opf.solve_periods if "loads" in options else csdr.opf.solve
-    )
-
-    def timed() -> Record:
-        try:
-            result = function(data, **options)
-        except MemoryError:
-            return {"status": "memory cap"}
-        return {key: getattr(result, key) for key in _RESULT_KEYS if hasattr(result, key)}
 
     return timed
 
@@ -158,7 +124,7 @@ def peer_solve(job: Job, options: dict[str, Any]) -> Timed:
     program, scale, offset = _program(job.case, options)
     converted = csdr.convert(program, **(peers.LEFT_WHOLE if whole else options))
     if solver == "clarabel":
-        run = peers.clarabel(converted, tolerance, job.threads, decompose=whole, rescale=not _is_sdpa(job.case))
+        run = peers.clarabel(converted, tolerance, job.threads, decompose=whole, rescale=not is_sdpa(job.case))
     else:
         run = peers.conelp(converted, tolerance, sparse_kkt=solver == "conelp with kkt_solver")
 
@@ -167,24 +133,3 @@ def peer_solve(job: Job, options: dict[str, Any]) -> Timed:
         return record | {"objective": scale * record["objective"] + offset}
 
     return timed
-
-
-_TASKS = {
-    task.__name__: task for task in (solve, read, order, fill, tree, convert, conversion_memory, paper, peer_solve)
-}
-
-
-def main(description: str, output: str) -> None:
-    warnings.simplefilter("ignore", csdr.CsdrWarning)
-    job = Job(**json.loads(description))
-    timed, runs = _TASKS[job.task](job, dict(job.options)), []
-    for _ in range(job.repeats):
-        start = time.perf_counter()
-        runs.append({"status": "done", **timed(), "seconds": time.perf_counter() - start})
-    record = runs[-1] | {"seconds": statistics.median(run["seconds"] for run in runs)}
-    record["timings"] = {
-        phase: statistics.median(run["timings"][phase] for run in runs) for phase in record.get("timings", ())
-    }
-    unit = 1 if sys.platform == "darwin" else 1024
-    record["peak_gigabytes"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
-    Path(output).write_text(json.dumps(record))

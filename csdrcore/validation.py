@@ -9,7 +9,7 @@ import cvxopt
 import numpy as np
 import scipy.sparse as sp
 
-from csdrcore.arrays import Numbers, Reals, run_numbers
+from csdrcore.arrays import Numbers, Reals, run_numbers, starts_of
 from csdrcore.errors import InputError
 
 
@@ -58,7 +58,11 @@ def _as_sparse(value: Any, name: str, vector: bool) -> Any:
         value = value.reshape((math.prod(value.shape), 1))
     if value.ndim != 2:
         raise InputError(f"{name} must be a matrix, but has shape {value.shape}")
-    return value if getattr(value, "format", None) in ("coo", "csr", "csc") else sp.coo_array(value)
+    if isinstance(value, np.ndarray):
+        nonzero = np.ascontiguousarray(value.T != 0)
+        rows = np.broadcast_to(np.arange(len(value)), nonzero.shape)[nonzero]
+        return sp.csc_array((value.T[nonzero], rows, starts_of(nonzero.sum(axis=1))), shape=value.shape)
+    return value if value.format in ("coo", "csr", "csc") else sp.coo_array(value)
 
 
 def stored_positions(value: Any, name: str) -> tuple[tuple[int, int], Any, Any]:
@@ -82,7 +86,11 @@ def sparse_matrix(value: Any, name: str, *, vector: bool = False) -> sp.csc_arra
     matrix = _as_sparse(value, name, vector)
     shape, *places = stored_positions(matrix, name)
     step = -1 if vector and shape[0] == 1 else 1
-    columns = sp.csc_array((dense_array(matrix.data[: len(places[0])], name), places[::step]), shape=shape[::step])
+    values = dense_array(matrix.data[: len(places[0])], name)
+    if matrix.format == "csc" and step == 1:
+        columns = sp.csc_array((values, places[0], matrix.indptr), shape=shape, copy=True)
+    else:
+        columns = sp.csc_array((values, places[::step]), shape=shape[::step])
     columns.sum_duplicates()
     return columns
 

@@ -1,32 +1,43 @@
 """Threads for the kernels, without oversubscribing the cores that BLAS also uses."""
 
+import math
 import os
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from functools import cache
-from typing import Any, TypeVar
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from csdrcore import cgroups
+from csdrcore._kernels import team
 from csdrcore.arrays import Indices, Numbers
 
-T = TypeVar("T")
-_WORTH_A_THREAD = 4e6  # nanoseconds; a shorter task ends before the system has moved it to another core
+_WORTH_A_PART = 3e4  # nanoseconds
 _MOST_BY_DEFAULT = 8
+_core_quota = cache(cgroups.core_quota)
 
 
 def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(cores, _core_quota()))
 
 
 @cache
 def _libraries() -> ThreadpoolController:
     return ThreadpoolController()
+
+
+@cache
+def _kernels_blas() -> ThreadpoolController:
+    """SciPy's. Wheels bring one BLAS each, and the idle threads of one would take the cores from the other's."""
+    paths = [library["filepath"] for library in _libraries().info()]
+    own = [path for path in paths if {"scipy", "scipy.libs"} & set(Path(path).parts[-3:])]
+    return _libraries().select(filepath=own) if own else _libraries().select(user_api="blas")
 
 
 class _SerialBlas:
@@ -53,43 +64,83 @@ serial_blas = _SerialBlas()
 
 
 class Workers:
-    """Either each thread calls serial BLAS, or one thread calls parallel BLAS. Use inside `serial_blas`."""
+    """A team of threads that each call serial BLAS, or with `in_blas`, one thread that calls parallel BLAS.
 
-    def __init__(self, threads: int | None) -> None:
-        self.threads = min(threads or _MOST_BY_DEFAULT, available_cores())
-        self.interrupted = threading.Event()
-        self._pool = ThreadPoolExecutor(max(self.threads - 1, 1))
+    The threads live while the object is used as a context manager, and start only once there is work to share.
+    """
 
-    def split(self, nanoseconds: Numbers) -> Indices:
-        """The bounds of consecutive runs of about equal work, one for each thread that is worth using."""
-        total = np.cumsum(nanoseconds)
-        parts = int(np.clip(nanoseconds.sum() // _WORTH_A_THREAD, 1, self.threads))
-        inner = np.searchsorted(total - nanoseconds / 2, nanoseconds.sum() * np.arange(1, parts) / parts)
+    def __init__(self, threads: int | None, *, in_blas: bool = False) -> None:
+        self._cores = min(threads or _MOST_BY_DEFAULT, available_cores())
+        self._in_blas = in_blas and self._cores > 1
+        self.threads = 1 if in_blas else self._cores
+        self.team = team.Team(self.threads)
+        self._helpers: list[threading.Thread] = []
+        self._contexts = ExitStack()
+        self._is_entered = self._is_needed = False
+
+    def __enter__(self) -> "Workers":
+        self._contexts.enter_context(serial_blas)
+        if self._in_blas:
+            self._contexts.enter_context(_kernels_blas().limit(limits=self._cores))
+        self._is_entered = True
+        if self._is_needed:
+            self.recruit()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._is_entered = False
+        with self._contexts:
+            self.team.set_dismissed(True)
+            while self._helpers:
+                self._helpers.pop().join()
+            self.team.set_dismissed(False)
+
+    def recruit(self) -> None:
+        self._is_needed = True
+        while self._is_entered and len(self._helpers) + 1 < self.threads:
+            helper = threading.Thread(target=self.team.serve, args=(len(self._helpers) + 1,), daemon=True)
+            try:
+                helper.start()
+            except RuntimeError:
+                return  # the system has no more threads, so the others take this one's share
+            self._helpers.append(helper)
+
+    def split(self, nanoseconds: Numbers, parts_per_thread: int = 8) -> Indices:
+        """The bounds of consecutive runs of about equal work, as many as are worth handing out."""
+        total = float(nanoseconds.sum())
+        parts = min(int(total // _WORTH_A_PART), parts_per_thread * self.threads)
+        if self.threads == 1 or parts < 2:
+            return np.array([0, len(nanoseconds)])
+        self.recruit()
+        inner = np.searchsorted(np.cumsum(nanoseconds) - nanoseconds / 2, total * np.arange(1, parts) / parts)
         return np.concatenate([[0], inner, [len(nanoseconds)]])
 
-    def map(self, function: Callable[[Any], T], parts: Sequence[Any]) -> list[T]:
-        self.interrupted.clear()
-        others = [self._pool.submit(function, part) for part in parts[1:]]
-        try:
-            return [function(parts[0]), *(future.result() for future in others)]
-        except BaseException:
-            self.interrupted.set()
-            raise
-
     def parallel_blas(self, wanted: bool) -> AbstractContextManager[Any]:
-        return _libraries().limit(limits=self.threads, user_api="blas") if wanted else serial_blas
+        return _libraries().limit(limits=self._cores, user_api="blas") if wanted else nullcontext()
 
 
 class Stopwatch:
-    """Seconds by phase."""
+    """Seconds by phase, as in `with stopwatch("phase"):`. An inner phase's time is not counted in the outer one."""
 
     def __init__(self) -> None:
         self.seconds: dict[str, float] = defaultdict(float)
+        self._phases: list[str] = []
+        self._since = 0.0
 
-    @contextmanager
-    def __call__(self, phase: str) -> Iterator[None]:
-        start = time.perf_counter()
-        try:
-            yield
-        finally:
-            self.seconds[phase] += time.perf_counter() - start
+    def __call__(self, phase: str) -> "Stopwatch":
+        self._lap()
+        self._phases.append(phase)
+        return self
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, *_: object) -> None:
+        self._lap()
+        self._phases.pop()
+
+    def _lap(self) -> None:
+        now = time.perf_counter()
+        if self._phases:
+            self.seconds[self._phases[-1]] += now - self._since
+        self._since = now

@@ -1,5 +1,6 @@
 """Each suite is a list of jobs and a function that renders their records."""
 
+from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,8 +12,8 @@ POLISH = ["case2383wp", "case2736sp", "case2737sop", "case2746wop", "case2746wp"
 
 @dataclass(frozen=True)
 class Suite:
-    """`jobs` takes the folder given by --data. `render` returns Markdown, and may draw into the picture's path."""
+    """`jobs` takes the command line's arguments. `render` returns Markdown, and may draw into the picture's path."""
 
     purpose: str
-    jobs: Callable[[Path | None], list[Job]]
+    jobs: Callable[[Namespace], list[Job]]
     render: Callable[[list[Record], Path], str]

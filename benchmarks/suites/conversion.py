@@ -1,6 +1,7 @@
 """Ordering, clique trees, conversion and reading, beside their peers."""
 
 import statistics
+from argparse import Namespace
 from pathlib import Path
 
 from benchmarks.job import Job, Record
@@ -17,7 +18,7 @@ _WORK = {
 _GROWTH = ["case_ACTIVSg10k", "case_SyntheticUSA"]
 
 
-def _jobs(_: Path | None) -> list[Job]:
+def _jobs(_: Namespace) -> list[Job]:
     jobs = []
     for case in ("case2383wp", "case9241pegase"):
         jobs.append(Job("order", case, "AMD", repeats=501))

@@ -1,11 +1,12 @@
 """Whether the default options are as good as chosen ones."""
 
+from argparse import Namespace
 from pathlib import Path
 
 from benchmarks.job import Job, Record
 from benchmarks.suites import Suite
 from benchmarks.tables import by_label, duration, grid, mean_ratio, solves
-from csdrcore.solver.kkt.system import FACTORIZATIONS
+from csdrcore.solver.kkt.reduced import FACTORIZATIONS
 
 # The cost model's constants were set on none of these.
 _HELD_OUT = ["case_ACTIVSg500", "pglib_opf_case793_goc", "case1951rte", "case2746wop"]
@@ -24,7 +25,7 @@ _LIMITED = [
 ]
 
 
-def _auto_jobs(_: Path | None) -> list[Job]:
+def _auto_jobs(_: Namespace) -> list[Job]:
     return [
         Job("solve", case, label, options | {"flow_limits": "none"}, repeats=3 if k < 2 else 1)
         for k, case in enumerate(_HELD_OUT)
@@ -40,7 +41,7 @@ def _auto_table(records: list[Record], _: Path) -> str:
     )
 
 
-def _limit_jobs(_: Path | None) -> list[Job]:
+def _limit_jobs(_: Namespace) -> list[Job]:
     return [Job("solve", case, choice, {"flow_limits": choice}) for case in _LIMITED for choice in ("all", "lazy")]
 
 
@@ -54,7 +55,7 @@ def _limit_table(records: list[Record], _: Path) -> str:
     return by_label(grid(records), duration) + summary
 
 
-def _factorization_jobs(_: Path | None) -> list[Job]:
+def _factorization_jobs(_: Namespace) -> list[Job]:
     return [Job("solve", "case2383wp", name, {"flow_limits": "none", "factorization": name}) for name in FACTORIZATIONS]
 
 

@@ -1,5 +1,6 @@
 """What each relaxation saves in time and loses in bound."""
 
+from argparse import Namespace
 from pathlib import Path
 
 from benchmarks.job import Job, Record
@@ -18,7 +19,7 @@ _SETTINGS = {
 }
 
 
-def _jobs(_: Path | None) -> list[Job]:
+def _jobs(_: Namespace) -> list[Job]:
     return [
         Job("solve", case, k, options | {"flow_limits": "none"}, threads=1)
         for case in _CASES

@@ -1,5 +1,6 @@
 """The five tables of Andersen, Hansson and Vandenberghe, beside the values that they print."""
 
+from argparse import Namespace
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -26,7 +27,7 @@ _SECONDS = """7.3 2.2 1.2 1.5 2.1 1.2; 19 5.0 3.8 4.2 4.0 3.7; 650 225 78 103 13
     716 200 57 107 133 93; 439 138 51 104 86 65; 547 168 50 95 95 82; 575 201 57 87 86 78; 718 217 57 85 96 96"""
 
 
-def _jobs(_: Path | None) -> list[Job]:
+def _jobs(_: Namespace) -> list[Job]:
     return [Job("paper", case, "paper", threads=1) for case in _CASES]
 
 

@@ -3,6 +3,7 @@
 import math
 import re
 import statistics
+from argparse import Namespace
 from pathlib import Path
 
 from benchmarks.job import Job, Record
@@ -20,7 +21,7 @@ def _published_costs() -> dict[str, float]:
     return {row[1]: float(row[5]) + 0.5e-4 * 10 ** math.floor(math.log10(float(row[5]))) for row in rows}
 
 
-def _jobs(_: Path | None) -> list[Job]:
+def _jobs(_: Namespace) -> list[Job]:
     buses = {name: int(found[1]) for name in known_cases() if (found := re.match(r"pglib_opf_case(\d+)", name))}
     return [
         Job("solve", name, "default", threads=1) for name in sorted(buses, key=buses.get) if buses[name] <= _MOST_BUSES

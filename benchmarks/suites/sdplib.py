@@ -1,5 +1,6 @@
 """SDPA files beside Clarabel and CSDP. Give their folder with --data."""
 
+from argparse import Namespace
 from pathlib import Path
 
 from benchmarks.job import Job, Record
@@ -14,11 +15,15 @@ _QUICK = ("control1", "infd1", "infp1", "theta1", "truss1", "truss4")
 _CONVERTED = {"ordering": "amd", "merge": [8, 8]}
 
 
-def _jobs(folder: Path | None) -> list[Job]:
-    if folder is None or not (paths := sorted(folder.resolve().glob("*.dat-s"))):
+def sdpa_files(arguments: Namespace) -> list[Path]:
+    if (folder := arguments.data) is None or not (paths := sorted(folder.resolve().glob("*.dat-s"))):
         raise SystemExit("this suite needs --data, a folder of SDPLIB's .dat-s files")
+    return paths
+
+
+def _jobs(arguments: Namespace) -> list[Job]:
     jobs = []
-    for path in paths:
+    for path in sdpa_files(arguments):
         repeats = 1 if path.stem in _SLOW else 15 if path.stem in _QUICK else 3
         cap = 120 if path.stem == "maxG51" else 20
         jobs.append(Job("solve", str(path), "default", repeats=3 if path.stem in _WITH_PEERS else repeats))

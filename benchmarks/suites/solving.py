@@ -1,6 +1,7 @@
 """Solve times beside stock conelp and Clarabel, and on the largest networks."""
 
 import statistics
+from argparse import Namespace
 from pathlib import Path
 
 from benchmarks.job import Job, Record
@@ -19,7 +20,7 @@ def with_error(record: Record, reference: float) -> str:
     return f"{duration(record)} ({abs(record['objective'] / reference - 1):.0e})"
 
 
-def _stock_jobs(_: Path | None) -> list[Job]:
+def _stock_jobs(_: Namespace) -> list[Job]:
     options = _TOLERANCE | {"merge": [16, 16], "ordering": "amd"}
     return [
         Job("solve", "case300", "csdrcore", _TOLERANCE, repeats=7),
@@ -40,7 +41,21 @@ def _stock_table(records: list[Record], _: Path) -> str:
     return table(["case300", "iterations", "time (error)", "times faster"], rows)
 
 
-def _clarabel_jobs(_: Path | None) -> list[Job]:
+def _route_jobs(_: Namespace) -> list[Job]:
+    return [
+        Job("solve", case, solver, _PAPER | {"solver": solver}) for case in POLISH for solver in ("native", "conelp")
+    ]
+
+
+def _route_table(records: list[Record], _: Path) -> str:
+    rows = []
+    for name, row in grid(records).items():
+        cells = (f"{run['status']}, {run['iterations']}, {duration(run)}" for run in row.values())
+        rows.append([name, *cells, f"{abs(row['conelp']['lower_bound'] / row['native']['lower_bound'] - 1):.0e}"])
+    return table(["status, iterations, time", "native", "conelp", "bounds differ by"], rows)
+
+
+def _clarabel_jobs(_: Namespace) -> list[Job]:
     jobs = []
     for case in POLISH:
         jobs.append(Job("solve", case, "csdrcore", _PAPER, repeats=3))
@@ -73,7 +88,7 @@ def _clarabel_table(records: list[Record], _: Path) -> str:
     return table(header, rows) + summary + phases(records)
 
 
-def _clarabel_setting_jobs(_: Path | None) -> list[Job]:
+def _clarabel_setting_jobs(_: Namespace) -> list[Job]:
     settings = {"no merging": {"merge": "none"}, "(0, 2)": {"merge": [0, 2]}, "auto": {}, "its own": {"whole": True}}
     return [
         Job("peer_solve", case, label, _PAPER | {"solver": "clarabel"} | options, seconds=45)
@@ -82,7 +97,7 @@ def _clarabel_setting_jobs(_: Path | None) -> list[Job]:
     ]
 
 
-def _scale_jobs(_: Path | None) -> list[Job]:
+def _scale_jobs(_: Namespace) -> list[Job]:
     return [
         Job("solve", "case9241pegase", "full", seconds=3600),
         Job("solve", "case_ACTIVSg10k", "full", seconds=3600),
@@ -90,7 +105,7 @@ def _scale_jobs(_: Path | None) -> list[Job]:
     ]
 
 
-def _period_jobs(_: Path | None) -> list[Job]:
+def _period_jobs(_: Namespace) -> list[Job]:
     day = [0.9 + 0.1 * (1 - abs(hour - 14) / 14) for hour in range(24)]
     return [
         Job("solve", "case300", "1 period", {"flow_limits": "all"}, repeats=7),
@@ -106,6 +121,7 @@ def _period_table(records: list[Record], _: Path) -> str:
 
 
 STOCK = Suite("case300 beside stock conelp", _stock_jobs, _stock_table)
+ROUTES = Suite("the Polish cases under both solvers", _route_jobs, _route_table)
 CLARABEL = Suite("the Polish cases beside Clarabel", _clarabel_jobs, _clarabel_table)
 CLARABEL_SETTINGS = Suite(
     "which conversion suits Clarabel best",

@@ -14,6 +14,7 @@ from csdrcore.validation import choice
 
 # List items that min-fill may visit when asked for by name: under a minute.
 _MIN_FILL_BUDGET = 20_000_000_000
+_HEAVIEST = 40
 
 
 def _dense_degree(graph: Graph) -> int:
@@ -41,7 +42,10 @@ def nested_dissection(graph: Graph) -> Indices:
     import pymetis
 
     adjacency = pymetis.CSRAdjacency(graph.pointers, graph.neighbours)
-    order, _ = pymetis.nested_dissection(adjacency, vweights=graph.weights, options=pymetis.Options(seed=1))
+    # METIS recurses without end on a part in which one vertex outweighs all the others. It splits only parts of over
+    # 100 vertices, so bounded weights prevent that, provided that it does not merge equal vertices itself.
+    weights = np.ceil(graph.weights * min(1, _HEAVIEST / graph.weights.max())).astype(np.int64)
+    order, _ = pymetis.nested_dissection(adjacency, vweights=weights, options=pymetis.Options(seed=1, compress=0))
     return np.array(order, np.int64)
 
 

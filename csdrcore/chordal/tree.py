@@ -89,7 +89,9 @@ class CliqueTree:
 
 def list_cliques(graph: Graph, supernodes: Supernodes) -> Forest:
     members = float(np.sum(supernodes.sizes + supernodes.separators)) / graph.weights.max(initial=1)
-    require_memory(32 * members, None, "try ordering='amd'", exact=False)
+    require_memory(
+        32 * members, None, "the members of the cliques", "try an ordering that fills less, such as 'auto'", exact=False
+    )
     order, starts, positions = symbolic.cliques(
         graph.pointers, graph.neighbours, supernodes.order, supernodes.of_vertex, supernodes.parent
     )

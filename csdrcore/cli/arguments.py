@@ -11,7 +11,8 @@ from csdrcore.conversion.coupling import COUPLINGS
 from csdrcore.opf.bound.flow_limits import FLOW_LIMITS
 from csdrcore.opf.model.dispatch import OBJECTIVES
 from csdrcore.opf.model.presets import PRESETS
-from csdrcore.solver.kkt.system import FACTORIZATIONS
+from csdrcore.solver.kkt.reduced import FACTORIZATIONS
+from csdrcore.solver.settings import SOLVERS
 
 
 def _merge(text: str) -> Any:
@@ -56,6 +57,7 @@ def _add_shared(command: argparse.ArgumentParser, *, solves: bool) -> None:
 
 def _add_solver(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("solver")
+    group.add_argument("--solver", choices=SOLVERS, help="our own iteration, or CVXOPT's conelp (default: native)")
     group.add_argument("--tolerance", type=float, help="relative gap and residuals (default: 1e-6)")
     group.add_argument("--max-iterations", type=int, metavar="N", help="default: 200")
     group.add_argument("--time-limit", type=float, metavar="SECONDS", help="checked after each iteration")

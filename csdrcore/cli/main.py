@@ -31,7 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"csdrcore: error: {error}", file=sys.stderr)
         return _BAD_INPUT
     except MemoryError:
-        print("csdrcore: error: out of memory; try --coupling band --rho 2, or --relaxation soc", file=sys.stderr)
+        print("csdrcore: error: out of memory", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("csdrcore: interrupted", file=sys.stderr)

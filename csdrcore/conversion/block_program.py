@@ -38,12 +38,18 @@ class BlockProgram:
     def embedded(self) -> "BlockProgram":
         """The equivalent real program, with lower triangles only."""
         cone = self.cone.embedded()
-        G, h = (_embed(matrix, self.cone, cone) for matrix in (self.G, self.h))
+        G, h = (embed(matrix, self.cone, cone) for matrix in (self.G, self.h))
         return BlockProgram(self.c, G, h, self.A, self.b, cone, Separators.none())
 
     def to_cvxopt(self) -> dict[str, Any]:
         real = self.embedded()
-        require_memory(8.0 * real.cone.size, None, "conelp's h is dense, so try merge='auto'", exact=False)
+        require_memory(
+            8.0 * real.cone.size,
+            None,
+            "conelp's h, which is dense",
+            "smaller blocks, as merge='none' gives, shrink it",
+            exact=False,
+        )
         h = cvxopt.matrix(0.0, (real.cone.size, 1))
         np.asarray(h)[real.h.indices, 0] = real.h.data
         return {
@@ -69,7 +75,7 @@ def cvxopt_sparse(matrix: sp.csc_array) -> cvxopt.spmatrix:
     return cvxopt.spmatrix(*map(cvxopt_vector, parts), matrix.shape)
 
 
-def _embed(matrix: sp.csc_array, cone: Cone, real_cone: Cone) -> sp.csc_array:
+def embed(matrix: sp.csc_array, cone: Cone, real_cone: Cone) -> sp.csc_array:
     columns, rows = (np.asarray(part, np.int64) for part in (matrix.indptr, matrix.indices))
     parts = embedding.embed(
         columns, rows, matrix.data, cone.offsets, real_cone.offsets, cone.orders, as_bytes(cone.hermitian)

@@ -1,7 +1,7 @@
 """Chordal conversion (Fukuda, Kojima, Murota and Nakata, 2001), and the relaxations that weaken it."""
 
 from collections.abc import Sequence
-from typing import Any, TypedDict
+from typing import Any, TypedDict, Unpack
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from csdrcore.chordal.tree import Forest, list_cliques, repeat_tree
 from csdrcore.conversion.converted import ConvertedProgram
 from csdrcore.conversion.coupling import Coupling
 from csdrcore.conversion.decomposition import Decomposition
-from csdrcore.conversion.layout import CoverLayout, TreeLayout
+from csdrcore.conversion.layout import CoverLayout, Layout, TreeLayout
 from csdrcore.conversion.program import ConeProgram, ProgramData, data_of
 from csdrcore.conversion.second_order import SecondOrderForm
 from csdrcore.errors import InputError
@@ -69,7 +69,7 @@ def _analyse(program: ProgramData, graph: Graph, ordering: Any, merge: Any) -> F
     return repeat_tree(list_cliques(block, choose_supernodes(block, ordering, merge, constraints)), len(cone.orders))
 
 
-def decompose(
+def _layout(
     program: ProgramData,
     *,
     coupling: str = "full",
@@ -78,7 +78,7 @@ def decompose(
     merge: Any = "auto",
     relaxation: str = "sdp",
     max_clique: int | None = None,
-) -> Decomposition:
+) -> tuple[Layout, SecondOrderForm | None]:
     kept = Coupling.from_options(coupling, rho)
     choice(relaxation, "relaxation", RELAXATIONS)
     if max_clique is not None and relaxation != "cliques":
@@ -86,19 +86,24 @@ def decompose(
     graph, cone = aggregate_graph(program), program.cone
     if relaxation == "sdp":
         layout = TreeLayout(cone, graph, _analyse(program, graph, ordering, merge), kept)
-        return Decomposition.of(program, layout)
+        return layout, None
 
     if coupling != "full" or not (isinstance(merge, str) and merge in ("auto", "none")):
         raise InputError(f"coupling and merge act on a clique tree, which relaxation={relaxation!r} does not have")
     if relaxation == "soc":
         edges = CoverLayout(cone, covers.edge_cover(graph))
-        return Decomposition.of(program, edges, SecondOrderForm(edges.cone))
+        return edges, SecondOrderForm(edges.cone)
     if max_clique is None:
         cliques = covers.clique_cover(graph)
     else:
         cap = integer(max_clique, "max_clique", 2)
         cliques = covers.capped_cover(graph, _analyse(program, graph, ordering, "none").ordering, cap)
-    return Decomposition.of(program, CoverLayout(cone, cliques))
+    return CoverLayout(cone, cliques), None
+
+
+def decompose(program: ProgramData, **options: Unpack[ConversionOptions]) -> Decomposition:
+    """For our own solver."""
+    return Decomposition.of(program, *_layout(program, **options), gathered=True)
 
 
 def convert(
@@ -126,4 +131,5 @@ def convert(
         "coupling": coupling, "rho": rho, "ordering": ordering, "merge": merge, "relaxation": relaxation,
         "max_clique": max_clique,
     }  # fmt: skip
-    return ConvertedProgram(program, decompose(data_of(program), **options))
+    data = data_of(program)
+    return ConvertedProgram(program, Decomposition.of(data, *_layout(data, **options)))

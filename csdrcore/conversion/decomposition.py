@@ -1,15 +1,16 @@
 """A program split over cliques, and the way back from its solution."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from csdrcore._kernels import splitting
+from csdrcore._kernels import gathering, splitting
 from csdrcore.arrays import Indices, Reals
 from csdrcore.conversion import recovery
 from csdrcore.conversion.block_program import BlockProgram
+from csdrcore.conversion.cone import Cone
 from csdrcore.conversion.layout import Layout
 from csdrcore.conversion.program import Entries, ProgramData
 from csdrcore.conversion.second_order import SecondOrderForm
@@ -17,24 +18,39 @@ from csdrcore.conversion.solution import Outcome, Solution
 from csdrcore.errors import InputError
 
 
-def _split(entries: Entries, name: str, layout: Layout, consistency: Indices) -> sp.csc_array:
+class _Located(NamedTuple):
+    direct: Indices
+    mirrored: Indices
+    cliques: Indices
+
+
+def _split(
+    entries: Entries, name: str, cone: Cone, layout: Layout, consistency: Indices, gathered: bool
+) -> sp.csc_array:
     direct, mirrored = layout.locate(entries)
     outside = (direct < 0) & (entries.values != 0)
     if outside.any():
         raise InputError(
             f"{name} has an entry in row {entries.rows[np.argmax(outside)]}, outside the converted pattern"
         )
-    parts = splitting.split(entries.columns, direct, mirrored, entries.values.real, entries.values.imag, consistency)
+    columns, real, imaginary = entries.columns, entries.values.real, entries.values.imag
+    if gathered and len(cone.orders):
+        offsets, kept = layout.cone.offsets, entries.values != 0
+        located = _Located(direct[kept], mirrored[kept], np.searchsorted(offsets, direct[kept], side="right") - 1)
+        columns, direct, mirrored, real, imaginary = gathering.gather(
+            entries.where(kept), located, layout.cliques, offsets, cone.vertex_starts, layout.is_equivalent
+        )
+    parts = splitting.split(columns, direct, mirrored, real, imaginary, consistency)
     return sp.csc_array(parts, shape=(layout.cone.size, len(parts[2]) - 1))
 
 
-def _block_program(program: ProgramData, layout: Layout) -> BlockProgram:
+def _block_program(program: ProgramData, layout: Layout, gathered: bool) -> BlockProgram:
     extra, A = len(layout.consistency), program.A
     pointers = np.concatenate([A.indptr, np.full(extra, A.nnz)])
     return BlockProgram(
         c=np.concatenate([program.c, np.zeros(extra)]),
-        G=_split(program.G, "G", layout, layout.consistency),
-        h=_split(program.h, "h", layout, layout.consistency[:0]),
+        G=_split(program.G, "G", program.cone, layout, layout.consistency, gathered),
+        h=_split(program.h, "h", program.cone, layout, layout.consistency[:0], False),
         A=sp.csc_array((A.data, A.indices, pointers), shape=(A.shape[0], len(pointers) - 1)),
         b=program.b,
         cone=layout.cone,
@@ -52,16 +68,19 @@ class Decomposition:
     form: BlockProgram
 
     @classmethod
-    def of(cls, data: ProgramData, layout: Layout, second_order: SecondOrderForm | None = None) -> "Decomposition":
-        form = _block_program(data, layout)
+    def of(
+        cls, data: ProgramData, layout: Layout, second_order: SecondOrderForm | None = None, *, gathered: bool = False
+    ) -> "Decomposition":
+        """Our solver wants the entries `gathered`, as in gathering.pyx. Exports have them at their owners."""
+        form = _block_program(data, layout, gathered)
         return cls(data, layout, second_order, second_order.program(form) if second_order else form)
 
-    def with_values(self, data: ProgramData) -> "Decomposition":
+    def with_values(self, data: ProgramData, *, gathered: bool = False) -> "Decomposition":
         """For new values on the same cliques. The solver's analyses are shared."""
         turned = data.cone.hermitian & ~self.data.cone.hermitian
         if turned.any():
             raise InputError(f"G or h is complex in block {np.argmax(turned)}, which was converted as real")
-        updated = self.of(replace(data, cone=self.data.cone), self.layout, self.second_order)
+        updated = self.of(replace(data, cone=self.data.cone), self.layout, self.second_order, gathered=gathered)
         return replace(updated, form=replace(updated.form, analyses=self.form.analyses))
 
     def sizes(self) -> dict[str, int]:

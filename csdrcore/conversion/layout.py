@@ -85,7 +85,13 @@ class TreeLayout(Layout):
         self.graph, self.forest, self.coupling = graph, tree, coupling
         sizes = tree.separator_sizes
         kept = float(sizes @ np.minimum(sizes, 2.0 * max(coupling.band, coupling.arrow) + 1))
-        require_memory(_BYTES_PER_CONSTRAINT * kept / 2, None, "try merge='auto' or coupling='band'", exact=False)
+        require_memory(
+            _BYTES_PER_CONSTRAINT * kept / 2,
+            None,
+            "the consistency constraints",
+            "try merge='auto' or coupling='band'",
+            exact=False,
+        )
         self._places = places_in_parent(tree)
         self._position = inverse_permutation(tree.ordering)
         self.consistency, self._firsts = self._constraints(dropped=False)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from csdrcore.arrays import Indices, Numbers, Reals, starts_of
+from csdrcore.arrays import Flags, Indices, Numbers, Reals, starts_of
 from csdrcore.conversion.cone import Cone
 from csdrcore.errors import InputError
 from csdrcore.validation import place_of, real_vector, require_finite, sparse_matrix
@@ -24,6 +24,13 @@ class Entries:
     first: Indices
     second: Indices
     values: Numbers
+
+    def where(self, kept: Flags) -> "Entries":
+        if kept.all():
+            return self
+        return Entries(
+            starts_of(kept)[self.columns], self.rows[kept], self.first[kept], self.second[kept], self.values[kept]
+        )
 
     def matrix(self, height: int) -> sp.csc_array:
         return sp.csc_array((self.values, self.rows, self.columns), shape=(height, len(self.columns) - 1))
@@ -52,7 +59,7 @@ def read_entries(value: Any, name: str, cone: Cone, *, vector: bool = False) -> 
             where = "on the diagonal of an 's' block" if first[entry] >= 0 else "outside the 's' blocks"
             raise InputError(f"{name} is complex {where}, at {place_of(matrix, entry)}")
         matrix.data.imag[first == second] = 0
-    return Entries(starts_of(lower)[matrix.indptr], rows[lower], first[lower], second[lower], matrix.data[lower])
+    return Entries(matrix.indptr.astype(np.int64), rows, first, second, matrix.data).where(lower)
 
 
 def read_equalities(A: Any, variables: int) -> sp.csc_array:

@@ -115,7 +115,7 @@ def conelp(
     """
     program = ConeProgram(c, G, h, dims, A, b)
     cone = data_of(program).cone
-    require_memory(100.0 * cone.size, None, "conelp's result holds dense blocks; csdrcore.solve's does not")
+    require_memory(100.0 * cone.size, None, "the dense blocks of conelp's result", "csdrcore.solve returns sparse ones")
     solution = solve(program, **_translate(cvxopt.solvers.options if options is None else options) | keywords)
     vectors = {
         "x": solution.x,

@@ -9,7 +9,6 @@ from typing import Any, Unpack
 import numpy as np
 
 from csdrcore.errors import InputError
-from csdrcore.opf.bound.anchors import Anchors
 from csdrcore.opf.bound.certificate import lower_bound, proves_infeasible
 from csdrcore.opf.bound.flow_limits import fixed_limits, run_with_limits
 from csdrcore.opf.bound.relaxation import RATINGS, build_relaxation
@@ -38,7 +37,7 @@ def relax(
 ) -> Relaxation:
     """The unconverted semidefinite relaxation of a case. `loads` and `ramp` are those of `solve_periods`."""
     model = Problem.of(read_case(case), preset, objective, loads, ramp).model
-    relaxed = build_relaxation(model, fixed_limits(model, flow_limits, local_products), Anchors.none(model))
+    relaxed = build_relaxation(model, fixed_limits(model, flow_limits, local_products))
     return Relaxation(relaxed.program.public(), relaxed.offset)
 
 

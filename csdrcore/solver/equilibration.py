@@ -1,54 +1,171 @@
-"""The scaling of the data that Andersen, Hansson and Vandenberghe use, and its undoing."""
+"""Units in which the program's entries are near 1, whatever units the caller chose for rows and variables.
+
+The iteration hardly depends on them, but its start does, and so do the floors against which vanishing constraints are
+judged. Rows and columns are scaled by powers of two, which changes no digit of the data.
+"""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import norm
+from scipy.sparse.linalg import LinearOperator, cg
 
-from csdrcore.arrays import Reals, run_numbers
-from csdrcore.conversion.block_program import BlockProgram
+from csdrcore.arrays import Reals
+from csdrcore.solver.kkt.packed import PackedProgram
+from csdrcore.solver.vertices import Vertices
+
+_SIDE_WEIGHT = 0.02  # of c and h beside the matrix: enough to settle what it leaves open, and too little to mislead
+_FITTING_STEPS, _RUIZ_STEPS = 60, 4
+# In binary orders of magnitude: the spread of data that needs no fitting, and what a fit must gain to be trusted.
+_EVEN_SPREAD, _WORTHWHILE_GAIN = 2.0, 0.7
+_WIDEST = 250  # binary orders of magnitude of a vertex's factor, so that products of four cannot overflow
 
 
-def _largest(matrix: sp.csc_array, *, per_row: bool) -> Reals:
-    largest = np.zeros(matrix.shape[0 if per_row else 1])
-    np.maximum.at(largest, matrix.indices if per_row else run_numbers(np.diff(matrix.indptr)), np.abs(matrix.data))
+def _power_of_two(values: Reals) -> Reals:
+    return np.exp2(np.clip(np.round(np.log2(values)), -4 * _WIDEST, 4 * _WIDEST))
+
+
+def _largest(values: Reals, starts: np.ndarray) -> Reals:
+    """Of each run, or 0 if it is empty."""
+    largest, filled = np.zeros(len(starts) - 1), starts[1:] > starts[:-1]
+    largest[filled] = np.maximum.reduceat(values, starts[:-1][filled])
     return largest
 
 
-def _divided(matrix: sp.csc_array, rows: Reals | None, columns: Reals) -> sp.csc_array:
-    values = matrix.data / np.repeat(columns, np.diff(matrix.indptr))
-    if rows is not None:
-        values /= rows[matrix.indices]
-    return sp.csc_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
+def typical(values: Reals) -> float:
+    """The lower median of the nonzero magnitudes, or 1."""
+    sizes = np.abs(values[values != 0])
+    middle = (len(sizes) - 1) // 2
+    return float(np.partition(sizes, middle)[middle]) if len(sizes) else 1.0
+
+
+def _fit_logarithms(program: PackedProgram, vertices: Vertices, variables: int) -> tuple[Reals, Reals]:
+    """The factors that bring the nonzeros' logarithms closest to 0 (Curtis and Reid, 1972).
+
+    Unlike Ruiz's, they undo any scaling that the caller applied. h is one more column, and c one more row.
+    """
+    c, matrix, rows, count = program.c[:variables], program.matrix[:, :variables], len(program.h), vertices.count
+    pattern = sp.csc_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
+    transposed, in_h, in_c = pattern.T, _SIDE_WEIGHT * (program.h != 0), _SIDE_WEIGHT * (c != 0)
+    per_row, per_column = np.bincount(matrix.indices, minlength=rows) + in_h, np.diff(matrix.indptr) + in_c
+
+    def joined(on_rows: Reals, on_columns: Reals, on_h: float, on_c: float) -> Reals:
+        on_vertices = np.bincount(vertices.first, on_rows, count) + np.bincount(vertices.second, on_rows, count)
+        return np.concatenate([on_vertices, on_columns, [on_h, on_c]])
+
+    def normal(unknowns: Reals) -> Reals:
+        row, column = unknowns[vertices.first] + unknowns[vertices.second], unknowns[count:-2]
+        return joined(
+            per_row * row + pattern @ column + in_h * unknowns[-2],
+            per_column * column + transposed @ row + in_c * unknowns[-1],
+            in_h @ (row + unknowns[-2]),
+            in_c @ (column + unknowns[-1]),
+        )
+
+    logs, (h_logs, c_logs) = np.log2(np.abs(matrix.data)), (np.log2(np.abs(v) + (v == 0)) for v in (program.h, c))
+    right = -joined(
+        np.bincount(matrix.indices, logs, rows) + in_h * h_logs,
+        np.bincount(program.entry_columns[: matrix.nnz], logs, variables) + in_c * c_logs,
+        in_h @ h_logs,
+        in_c @ c_logs,
+    )
+    diagonal = joined(per_row * (1 + (vertices.first == vertices.second)), per_column, in_h.sum(), in_c.sum()) + 1e-9
+    shape = (len(right), len(right))
+    preconditioner = LinearOperator(shape, lambda vector: vector / diagonal, dtype=float)
+    fit = cg(
+        LinearOperator(shape, normal, dtype=float),
+        right,
+        rtol=1e-5,
+        atol=1e-3,
+        maxiter=_FITTING_STEPS,
+        M=preconditioner,
+    )[0]
+    fit = np.exp2(np.clip(np.nan_to_num(fit), -_WIDEST, _WIDEST))
+    return fit[:count], fit[count:-2]
+
+
+def _level_maxima(program: PackedProgram, vertices: Vertices, factors: Reals, columns: Reals) -> Reals:
+    """A few steps of Ruiz's method, as entries that are nearly zero pull the logarithms too far."""
+    pointers = program.matrix.indptr[: len(columns) + 1]
+    rows, sizes = program.matrix.indices[: pointers[-1]], np.abs(program.matrix.data[: pointers[-1]])
+    for _ in range(_RUIZ_STEPS):
+        scaled = sizes * vertices.products(factors)[rows] * np.repeat(columns, np.diff(pointers))
+        in_row, at_vertex, in_column = np.zeros(len(program.h)), np.zeros(vertices.count), _largest(scaled, pointers)
+        np.maximum.at(in_row, rows, scaled)
+        for end in (vertices.first, vertices.second):
+            np.maximum.at(at_vertex, end, in_row)
+        factors = factors / np.where(at_vertex > 0, at_vertex, 1) ** 0.25
+        columns = columns / np.where(in_column > 0, in_column, 1) ** 0.5
+    return factors
 
 
 @dataclass(frozen=True, eq=False)
-class Equilibration:
-    """Columns of (c', G) and rows of A are divided by their largest entries, and (h, b) by `right`."""
+class Units:
+    """The scaled program has rows * matrix * columns, rows * h / primal and columns * c / dual."""
 
+    factors: Reals  # per vertex
+    rows: Reals
     columns: Reals
-    equalities: Reals
-    right: float
+    primal: float
+    dual: float
 
     @classmethod
-    def of(cls, program: BlockProgram, right: float | None) -> "Equilibration":
-        """By default (h, b) gets norm 1."""
-        columns = np.maximum(np.abs(program.c), _largest(program.G, per_row=False))
-        columns[columns == 0] = 1
-        equalities = _largest(_divided(program.A, None, columns), per_row=True)
-        equalities[equalities == 0] = 1
-        return cls(columns, equalities, float(right or norm(np.append(program.h.data, program.b / equalities)) or 1))
+    def _with_columns(cls, program: PackedProgram, vertices: Vertices, factors: Reals, variables: int) -> "Units":
+        """The consistency constraints, which follow `variables` columns, stay as they are."""
+        factors = _power_of_two(factors)
+        matrix, rows = program.matrix, vertices.products(factors)
+        largest = _largest(np.abs(matrix.data) * rows[matrix.indices], matrix.indptr)
+        columns = 1 / _power_of_two(np.where(largest > 0, largest, np.abs(program.c) + (program.c == 0)))
+        columns[variables:] = 1 / rows[matrix.indices[matrix.indptr[variables:-1]]]
+        return cls(factors, rows, columns, 1.0, 1.0)
 
-    def apply(self, program: BlockProgram) -> BlockProgram:
+    @classmethod
+    def of_data(cls, program: PackedProgram, vertices: Vertices, variables: int) -> "Units":
+        """x and z are measured by what h and c force on them. A loose bound forces nothing."""
+        factors = _level_maxima(program, vertices, np.ones(vertices.count), np.ones(variables))
+        units = cls._with_columns(program, vertices, factors, variables)
+        # Along a chain of constraints a fit can drift by many orders, so the caller's own units come first.
+        if (spread := units.spread(program)) > _EVEN_SPREAD:
+            factors = _level_maxima(program, vertices, *_fit_logarithms(program, vertices, variables))
+            fitted = cls._with_columns(program, vertices, factors, variables)
+            units = fitted if fitted.spread(program) < spread - _WORTHWHILE_GAIN else units
+        h, slack = program.h * units.rows, vertices.diagonal[: len(vertices.diagonal) - program.equalities]
+        forced = np.abs(h)
+        forced[slack] = -h[slack]
+        primal = max(forced.max(initial=0.0), typical(h))
+        return replace(units, primal=primal, dual=(float(np.abs(program.c * units.columns).max(initial=0.0)) or 1.0))
+
+    @classmethod
+    def of_start(cls, program: PackedProgram, vertices: Vertices, variables: int, z: Reals, mu: float) -> "Units":
+        """In which z has about a unit diagonal, and its product with the s that is centred against it is 1."""
+        sizes = vertices.sizes(z)
+        return replace(cls._with_columns(program, vertices, np.sqrt(sizes + (sizes == 0)), variables), primal=mu)
+
+    def spread(self, program: PackedProgram) -> float:
+        """The deviation of the logarithms in the scaled matrix, in h and in c, each from its own mean."""
+        scaled = self.apply(program)
+        logs = [np.log2(np.abs(part[part != 0])) for part in (scaled.matrix.data, scaled.h, scaled.c) if part.any()]
+        return float(np.sqrt(np.mean([part.var() for part in logs] or [0.0])))
+
+    def apply(self, program: PackedProgram) -> PackedProgram:
+        matrix = program.matrix
+        values = matrix.data * self.rows[matrix.indices] * self.columns[program.entry_columns]
         return replace(
             program,
-            c=program.c / self.columns,
-            G=_divided(program.G, None, self.columns),
-            h=program.h / self.right,
-            A=_divided(program.A, self.equalities, self.columns),
-            b=program.b / self.equalities / self.right,
+            c=program.c * self.columns / self.dual,
+            matrix=sp.csc_array((values, matrix.indices, matrix.indptr), shape=matrix.shape),
+            h=program.h * self.rows / self.primal,
         )
 
     def original_x(self, x: Reals) -> Reals:
-        return x * self.right / self.columns
+        return x * self.columns * self.primal
+
+
+def central_z(program: PackedProgram, vertices: Vertices) -> Reals:
+    """A start for a scaled program: the identity, but less where a loose bound makes s large."""
+    sizes = np.ones(vertices.count)
+    np.maximum.at(sizes, vertices.of_diagonal, program.h[vertices.diagonal])
+    z = np.zeros(len(program.h))
+    z[vertices.diagonal] = 1 / sizes[vertices.of_diagonal]
+    z[len(program.rows) :] = 0
+    return z

@@ -1,24 +1,27 @@
-"""Measures each iterate outside conelp, keeps the best one, and decides when and how the solve ends."""
+"""Keeps the best point and the best rays of a solve, and decides when and how it ends."""
 
 import math
 import time
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numpy.linalg import norm
 
 from csdrcore.arrays import Reals
 from csdrcore.conversion.solution import USABLE, Iteration
-from csdrcore.solver.conelp_bridge import Iterate
-from csdrcore.solver.equilibration import Equilibration
-from csdrcore.solver.kkt.system import KktSystem
+from csdrcore.solver.equilibration import Units
+from csdrcore.solver.judge import Judge, Measures
+from csdrcore.solver.kkt.packed import PackedProgram
+from csdrcore.solver.point import Point
 from csdrcore.solver.progress import print_iteration, wants_progress
+from csdrcore.solver.rays import USABLE_RAY, Ray, Rays
 from csdrcore.solver.settings import Settings
+from csdrcore.solver.vertices import Vertices
 
-_RAY_RESIDUAL = 1e-9  # enough to stop at once
-_LAST_RAY_RESIDUAL = 1e-7  # enough when the solve can go no further
+_SURE_RAY = 1e-9  # enough to stop at once
 _PATIENCE_NEAR_OPTIMUM = 5
 _PATIENCE = 25
+_COLLAPSE = 1e-3  # of tau, which then heads for 0 as it does without a solution
+_LEAST_PRODUCT = 1e-60  # of s and z, from about 1 at the start
 
 
 class Application:
@@ -29,7 +32,7 @@ class Application:
 
     sign = 1.0
     offset = 0.0
-    checks_rays = False
+    certifies = False  # whether it checks bounds and rays itself, against its own problem
 
     def is_satisfied(self, x: Reals, share: float) -> bool:
         """Whether to stop at an iterate whose error is this share of the tolerance, or to try for a better one.
@@ -39,147 +42,155 @@ class Application:
         return share <= 0.1
 
     def proves_unbounded(self, x: Reals) -> bool:
-        """With `checks_rays`, only this can give the status "unbounded"."""
+        """If it `certifies`, only this can give the status "unbounded"."""
         return False
 
 
-class Finished(Exception):
-    """Raised through conelp, with the reason for stopping."""
-
-
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    error: float = math.inf
-    x: Reals | None = None
-    y: Reals | None = None
-    s: Reals | None = None
-    z: Reals | None = None
+class Verdict(NamedTuple):
+    status: str
+    message: str
+    accuracy: float | None = None
+    point: Point | None = None
+    ray: Ray | None = None
 
 
 class Monitor:
     def __init__(
-        self,
-        system: KktSystem,
-        data: tuple[Reals, Reals, Reals],
-        equilibration: Equilibration,
-        settings: Settings,
-        application: Application,
-        started: float,
-    ) -> None:
-        self._system, self._equilibration, self._settings = system, equilibration, settings
+        self, program: PackedProgram, vertices: Vertices, variables: int, units: Units, settings: Settings,
+        application: Application, started: float,
+    ) -> None:  # fmt: skip
+        self._program, self._units, self._settings = program, units, settings
         self._application, self._started = application, started
-        self._c, self._h, self._b = data
-        self._c_norm = float(norm(self._c)) or 1.0
-        self._h_norm = math.hypot(norm(self._h), norm(self._b)) or 1.0
-        # The gap is relative to the objective, or to this where the objective is near zero.
-        self._least_objective = min(1.0, 1e-2 * self._c_norm * self._h_norm * equilibration.right)
+        self._unit = application.sign * units.primal * units.dual
+        self.judge = Judge(
+            program, vertices, variables, self._unit, application.offset, certified=application.certifies
+        )
+        self._rays = Rays(program, vertices, self.judge)
         self._progress = wants_progress(settings.progress)
+        self._has_c, self._has_h = bool(program.c.any()), bool(program.h.any())
         self.history: list[Iteration] = []
-        self.best = {name: Candidate() for name in ("point", "infeasible", "unbounded")}
-        self._records = dict.fromkeys(self.best, math.inf)
-        self._last_progress = 0
-        self._proved_unbounded = False
+        self._best: tuple[Measures, Point] | None = None
+        self._best_rays: dict[str, tuple[Ray, Point]] = {}
+        self._records: dict[str, float] = {}
+        self._product = math.inf
+        self._idle, self._is_satisfied, self._tau_when_met, self._tau = 0, False, 0.0, 1.0
 
-    def __call__(self, iterate: Iterate) -> float:
-        """Return the error that the next KKT solves may leave in the residuals."""
-        if len(self.history) == 1:  # the first factor exists
-            self._look_for_contradictions()
-        with self._system.stopwatch("checks"):
-            row = self._measure(iterate)
-            self.history.append(row)
-            if self._progress:
-                print_iteration(row)
-            self._stop_if_done(row)
-        return 0.02 * self._c_norm * max(row.dual_residual, 0.01 * self._settings.tolerance)
+    def observe(self, point: Point, iteration: int) -> Measures:
+        measures = judged = self.judge.measure(point)
+        if not np.isfinite(measures[:5]).all():
+            raise ArithmeticError("the iterate overflowed")
+        self._idle, self._tau, candidate = self._idle + 1, point.tau, point
+        # Without c or h, zero is an exact solution of one side.
+        if not self._has_c:
+            candidate = candidate._replace(z=0 * point.z, z_image=0 * point.z_image, scaling=None)
+        if not self._has_h:
+            candidate = candidate._replace(x=0 * point.x, s=0 * point.s, x_image=0 * point.x_image)
+        if candidate is not point:
+            judged = self.judge.measure(candidate)
+        objective = self._unit * judged.objective + self._application.offset
+        seconds = time.perf_counter() - self._started
+        self.history.append(Iteration(iteration, objective, judged.gap, judged.primal, judged.dual, seconds))
+        if self._progress:
+            print_iteration(self.history[-1])
+        self._offer_point(judged, candidate)
+        self.offer_rays(point)
+        # While s and z still close in, a ray or a hidden violation may yet come to light.
+        product, self._product = self._product, float(point.s @ point.z)
+        if not self._is_strictly_met() and _LEAST_PRODUCT < self._product < product / 3:
+            self._idle = 0
+        return measures
 
-    def _measure(self, iterate: Iterate) -> Iteration:
-        system, application, unit = self._system, self._application, float(self._equilibration.right)
-        x, y, s, z = (vector / iterate.tau for vector in (iterate.x, iterate.y, iterate.s, iterate.z))
-        cone_side, equality_side, dual_side = system.G @ x + s, system.A @ x, system.Gt @ z + system.At @ y
-        primal, dual = float(self._c @ x), -float(self._h @ z + self._b @ y)
-        objective = application.sign * unit * primal + application.offset
-        # The last term is how much the residual of x may flatter the objective.
-        gap = unit * max(abs(primal - dual), float(s @ z), abs(float(z @ (cone_side - self._h))))
-        row = Iteration(
-            iteration=len(self.history),
-            objective=objective,
-            gap=gap / max(abs(objective), self._least_objective),
-            primal_residual=math.hypot(norm(cone_side - self._h), norm(equality_side - self._b))
-            / max(self._h_norm, float(norm(s))),
-            dual_residual=float(norm(dual_side + self._c)) / self._c_norm,
-            seconds=time.perf_counter() - self._started,
-        )
-        if not np.isfinite([row.gap, row.primal_residual, row.dual_residual]).all():
-            raise Finished("the iterate overflowed")
-        self._offer("point", Candidate(row.accuracy, x, y, s, z))
-        self._offer_rays(x, y, s, z, (cone_side, equality_side, dual_side))
-        return row
+    def _rank(self, measures: Measures) -> tuple[bool, float]:
+        misses = measures.accuracy > self._settings.tolerance
+        return misses, measures.accuracy if misses else max(measures.accuracy, measures.strict)
 
-    def _offer_rays(self, x: Reals, y: Reals, s: Reals, z: Reals, sides: tuple[Reals, Reals, Reals]) -> None:
-        cone_side, equality_side, dual_side = sides
-        primal, dual = float(self._c @ x), -float(self._h @ z + self._b @ y)
-        if dual > 0:
-            self._offer("infeasible", Candidate(float(norm(dual_side)) * self._h_norm / dual, y=y / dual, z=z / dual))
-        if primal < 0:
-            error = math.hypot(norm(cone_side), norm(equality_side)) * self._c_norm / -primal
-            self._offer("unbounded", Candidate(error, x=x / -primal, s=s / -primal))
-            # Along a ray the two objectives cross and part, so other iterates are not worth the check.
-            if self._application.checks_rays and dual - primal > -1e-3 * primal and self._is_ray(x):
-                self.best["unbounded"] = Candidate(error, x=x / -primal, s=s / -primal)
-                self._proved_unbounded = True
+    def _is_strictly_met(self) -> bool:
+        return self._best is not None and self._rank(self._best[0]) <= (False, self._settings.tolerance)
 
-    def _look_for_contradictions(self) -> None:
-        """Dependent constraints that disagree give a ray at once, which the iteration would not find."""
-        system, zero = self._system, np.zeros(len(self._h))
-        if (vector := system.null_part(np.concatenate([-self._c, self._b]))) is None:
+    def _offer_point(self, measures: Measures, point: Point) -> None:
+        misses, error = self._rank(measures)
+        self._note("near" if misses else "met", error)
+        if self._best is not None and (misses, error) >= self._rank(self._best[0]):
             return
-        # Point each part downhill, and drop it if the disagreement is only rounding.
-        x, y = (
-            -np.sign(cost @ part) * part * (abs(cost @ part) > 1e-8 * norm(cost) * norm(part))
-            for cost, part in zip((self._c, self._b), np.split(vector, [len(self._c)]), strict=True)
+        self._best = (measures, point)
+        if not misses:
+            self._tau_when_met = self._tau_when_met or point.tau
+        if self._is_strictly_met():
+            share = measures.accuracy / self._settings.tolerance
+            self._is_satisfied = self._application.is_satisfied(self._units.original_x(point.x / point.tau), share)
+
+    def offer_rays(self, point: Point) -> None:
+        """Along a ray, the two objectives cross and part. Other points are not worth the check."""
+        by_x, by_z = -float(self._program.c @ point.x), -float(self._program.h @ point.z)
+        if self._application.certifies:
+            is_candidate = by_x > 0 and by_x + by_z > 1e-3 * by_x
+            if is_candidate and self._application.proves_unbounded(self._units.original_x(point.x / by_x)):
+                self._offer_ray("unbounded", Ray(0.0, by_x), point)
+            return
+        if by_z > 0 and by_x + by_z > 1e-2 * by_z:
+            self._offer_ray("infeasible", self._rays.of_z(point.z), point)
+        if by_x > 0 and by_x + by_z > 1e-2 * by_x:
+            self._offer_ray("unbounded", self._rays.of_x(point.x, point.s), point)
+
+    def _offer_ray(self, kind: str, ray: Ray, point: Point) -> None:
+        self._note(kind, ray.error)
+        if ray.error <= (self._best_rays[kind][0].error if kind in self._best_rays else USABLE_RAY):
+            self._best_rays[kind] = (ray, point)
+
+    def _note(self, kind: str, error: float) -> None:
+        if error < 0.9 * self._records.get(kind, math.inf):
+            self._records[kind], self._idle = error, 0
+
+    def is_out_of_time(self) -> bool:
+        return time.perf_counter() - self._started >= (self._settings.time_limit or math.inf)
+
+    def has_proof(self) -> bool:
+        return any(ray.error <= _SURE_RAY for ray, _ in self._best_rays.values())
+
+    def reason_to_stop(self, iterations: int) -> str | None:
+        if self._is_satisfied or self.has_proof():
+            return ""
+        if iterations >= self._settings.max_iterations:
+            return "the iteration limit was reached"
+        if self.is_out_of_time():
+            return "the time limit was reached"
+        is_near = self._best_rays or (self._best is not None and self._best[0].accuracy < 1e-5)
+        return (
+            "the iterates stopped improving"
+            if self._idle >= (_PATIENCE_NEAR_OPTIMUM if is_near else _PATIENCE)
+            else None
         )
-        self._offer_rays(x, y, zero, zero, (system.G @ x, system.A @ x, system.At @ y))
 
-    def _is_ray(self, x: Reals) -> bool:
-        return self._application.proves_unbounded(self._equilibration.original_x(x))
+    def _ray_verdict(self) -> Verdict | None:
+        for kind in sorted(self._best_rays):
+            ray, point = self._best_rays[kind]
+            if (
+                kind == "infeasible"
+                or self._application.certifies
+                or self.judge.is_in_cone(point.x, point.s, USABLE_RAY, is_ray=True)
+            ):
+                return Verdict(kind, "", float(ray.error), point, ray)
+        return None
 
-    def _offer(self, kind: str, candidate: Candidate) -> None:
-        if candidate.error < self.best[kind].error:
-            self.best[kind] = candidate
-        if candidate.error < 0.9 * self._records[kind]:
-            self._records[kind] = candidate.error
-            self._last_progress = len(self.history)
-
-    def _ray(self, residual: float) -> str | None:
-        if self._application.checks_rays:
-            return "unbounded" if self._proved_unbounded else None
-        return next((kind for kind in ("infeasible", "unbounded") if self.best[kind].error <= residual), None)
-
-    def _stop_if_done(self, row: Iteration) -> None:
-        settings, best = self._settings, self.best["point"]
-        if row.accuracy <= settings.tolerance and row.accuracy == best.error:
-            assert best.x is not None
-            if self._application.is_satisfied(self._equilibration.original_x(best.x), best.error / settings.tolerance):
-                raise Finished("")
-        if self._ray(_RAY_RESIDUAL):
-            raise Finished("")
-        if row.iteration >= settings.max_iterations:
-            raise Finished("the iteration limit was reached")
-        if self._out_of_time():
-            raise Finished("the time limit was reached")
-        if row.iteration - self._last_progress >= (_PATIENCE_NEAR_OPTIMUM if best.error < 1e-5 else _PATIENCE):
-            raise Finished("the iterates stopped improving")
-
-    def _out_of_time(self) -> bool:
-        limit = self._settings.time_limit
-        return limit is not None and bool(self.history) and self.history[-1].seconds >= limit
-
-    def verdict(self) -> tuple[str, Candidate]:
-        point = self.best["point"]
-        if point.error <= self._settings.tolerance and not self._proved_unbounded:
-            return "optimal", point
-        if ray := self._ray(_LAST_RAY_RESIDUAL):
-            return ray, self.best[ray]
-        if self._out_of_time():
-            return "time_limit", point
-        return "inaccurate" if point.error <= USABLE else "failed", point
+    def verdict(self, reason: str) -> Verdict:
+        """`reason` says why the iteration ended."""
+        certifies, tolerance = self._application.certifies, self._settings.tolerance
+        if (certifies or not self._is_strictly_met()) and (verdict := self._ray_verdict()):
+            return verdict
+        status = "time_limit" if self.is_out_of_time() else "failed"
+        if self._best is None:
+            return Verdict(status, reason)
+        measures, point = self._best
+        if not self._is_strictly_met() and self._tau < _COLLAPSE * self._tau_when_met:
+            reason = "the program is within the tolerance of a solution, but seems to have none"
+        elif measures.accuracy <= USABLE:
+            allowed = max(measures.accuracy, tolerance, 1e-12)
+            if not (
+                certifies or self.judge.is_in_cone(point.x / point.tau, point.s / point.tau, allowed, is_ray=False)
+            ):
+                reason = "rounding has taken s out of its cone"
+            elif measures.accuracy <= tolerance:
+                status, reason = "optimal", ""
+            elif status == "failed":
+                status = "inaccurate"
+        return Verdict(status, reason, measures.accuracy, point)

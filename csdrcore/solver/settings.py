@@ -6,11 +6,14 @@ from typing import Any, cast
 
 from csdrcore.conversion.convert import CONVERSION_OPTIONS, ConversionOptions
 from csdrcore.errors import InputError
-from csdrcore.solver.kkt.system import FACTORIZATIONS
+from csdrcore.solver.kkt.reduced import FACTORIZATIONS
 from csdrcore.validation import choice, integer, positive_number
+
+SOLVERS = ("native", "conelp")
 
 
 class QuietOptions(ConversionOptions, total=False):
+    solver: str
     tolerance: float
     max_iterations: int
     time_limit: float | None
@@ -27,6 +30,7 @@ class SolveOptions(QuietOptions, total=False):
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
+    solver: str = "native"
     tolerance: float = 1e-6
     max_iterations: int = 200
     time_limit: float | None = None  # seconds
@@ -36,6 +40,7 @@ class Settings:
     progress: bool | None = None  # None: if standard error is a terminal
 
     def __post_init__(self) -> None:
+        choice(self.solver, "solver", SOLVERS)
         if positive_number(self.tolerance, "tolerance") >= 1:
             raise InputError(f"tolerance must be below 1, not {self.tolerance!r}")
         integer(self.max_iterations, "max_iterations", 1)

@@ -1,94 +1,176 @@
 """Multifrontal factorization L D L' with D = diag(+-1), in place in the panels (Duff and Reid, 1983).
 
-In: per supernode its rows and a dense panel of the matrix's lower triangle. Within a supernode the positive
-pivots come first. A pivot that rounding or a dependent constraint has ruined is replaced on its own, so the
-result is the exact factor of a nearby matrix. Out: L, and solves with it.
-Cost: that of sparse Cholesky, nearly all of it in level-3 BLAS.
+In: per supernode its rows and a dense panel of the matrix's lower triangle, and each pivot's sign. A pivot that
+rounding or a dependent constraint has ruined is replaced on its own, so the result is the exact factor of a nearby
+matrix. Out: L. Cost: that of sparse Cholesky.
 
-Each call takes a list of supernodes, children first, so that threads can work on separate subtrees.
+Threads first take separate subtrees, and then share the work inside each of the large fronts above them.
 """
 
 import numpy as np
 
 cimport cython
-from common cimport index
+from common cimport index, lower_bound
 from libc.math cimport fabs, sqrt
-from scipy.linalg.cython_blas cimport dgemm, dgemv, dsyrk, dtrsm, dtrsv
+from parallel cimport Crew, crew_of, run
+from scipy.linalg.cython_blas cimport dgemm, dsyrk
+from tiles cimport add_scattered, add_small_products, divide_rows, find_runs
 
 cdef enum:
     NARROW = 32  # the widest panel that is factored without splitting
-    SMALL = 600  # products with fewer multiplications are quicker in a loop than through BLAS
+    WIDE = 256  # the columns that threads eliminate together
+    TALL = 256  # the rows that stay in the cache while a narrow panel is eliminated
+    SMALL = 40_000  # the entries of an operand up to which our own products are quicker than BLAS's
+    WORTH_SHARING = 100_000  # multiplications, or entries to add
 
 # The share of its size that replaces a ruined pivot. A smaller one would amplify the rounding error in its column.
 cdef double REPLACEMENT = 1e-6
+# A pivot this far on the wrong side of zero shows that errors have grown. Its column would make them grow further,
+# until they overflow, so it is divided by VAST instead.
+cdef double GROWTH = 1e-9, VAST = 1e150
 
-
-cdef void factor_unblocked(index height, index width, double* a, index stride, double* sizes,
-                           double ruined) noexcept nogil:
-    cdef index i, j, k
-    cdef double factor
-    cdef double* column
-    for j in range(width):
-        column = a + j * stride
-        for k in range(j):
-            factor = a[j + k * stride]
-            for i in range(j, height):
-                column[i] -= factor * a[i + k * stride]
-        if not column[j] > ruined * sizes[j]:
-            column[j] = max(fabs(column[j]), REPLACEMENT * sizes[j])
-            sizes[j] = 0
-        factor = 1 / sqrt(column[j])
-        for i in range(j, height):
-            column[i] *= factor
+cdef struct Pivots:
+    double* sizes  # set to 0 where a pivot is replaced, and for the time being to -replacement where it is VAST
+    double ruined
 
 
 cdef void add_products(
-    int height, int width, int inner, double sign, double* left, double* target, int stride
+    double* c, int c_stride, double* a, double* b, int stride, int rows, int columns, int inner, double sign,
+    double keep,
 ) noexcept nogil:
-    """target += sign left left[:width]', on and below the diagonal."""
-    cdef double one = 1
-    cdef int below = height - width
-    dsyrk(b"L", b"N", &width, &inner, &sign, left, &stride, &one, target, &stride)
-    if below:
-        dgemm(b"N", b"T", &below, &width, &inner, &sign, left + width, &stride, left, &stride, &one,
-              target + width, &stride)
-
-
-cdef void factor_panel(int height, int width, double* a, int stride, double* sizes, double ruined) noexcept nogil:
-    """Cholesky of a tall panel, by halves."""
-    cdef int half = (width // 2 + 7) // 8 * 8, below = height - width
-    cdef double one = 1
-    cdef double* right = a + half + <index> half * stride
-    if width > NARROW:
-        factor_panel(height, half, a, stride, sizes, ruined)
-        add_products(height - half, width - half, half, -1, a + half, right, stride)
-        factor_panel(height - half, width - half, right, stride, sizes + half, ruined)
-    elif width < 3 or <index> below * width * width < SMALL:
-        factor_unblocked(height, width, a, stride, sizes, ruined)
-    else:
-        factor_unblocked(width, width, a, stride, sizes, ruined)
-        dtrsm(b"R", b"L", b"T", b"N", &below, &width, &one, a, &stride, a + width, &stride)
-
-
-cdef void form_update(
-    int size, int inner, double sign, double keep, double* left, int stride, double* update
-) noexcept nogil:
-    """update := keep update + sign left left', on and below the diagonal, with keep 0 or 1."""
-    cdef index i, j, k
-    cdef double factor
-    cdef double* column
-    if <index> size * size * inner > 2 * SMALL:
-        dsyrk(b"L", b"N", &size, &inner, &sign, left, &stride, &keep, update, &size)
+    """C = keep C + sign A B'. If A is B, only on and below the diagonal."""
+    cdef int skipped = columns if a == b else 0, rest = rows - skipped
+    if <index> rows * inner <= SMALL:
+        add_small_products(c, c_stride, a, b, stride, rows, columns, inner, sign, keep != 0, a == b)
         return
-    for j in range(size):
-        column = update + j * size
-        if keep == 0:
-            for i in range(j, size):
-                column[i] = 0
-        for k in range(inner):
-            factor = sign * left[j + k * stride]
-            for i in range(j, size):
-                column[i] += factor * left[i + k * stride]
+    if skipped:
+        dsyrk(b"L", b"N", &columns, &inner, &sign, a, &stride, &keep, c, &c_stride)
+    if rest:
+        dgemm(b"N", b"T", &rest, &columns, &inner, &sign, a + skipped, &stride, b, &stride, &keep, c + skipped,
+              &c_stride)
+
+
+cdef void factor_corner(double* a, index stride, index n, Pivots pivots) noexcept nogil:
+    cdef index i, j, k
+    cdef double* column
+    cdef double size
+    for j in range(n):
+        column, size = a + j * stride, pivots.sizes[j]
+        for k in range(j):
+            for i in range(j, n):
+                column[i] -= a[j + k * stride] * a[i + k * stride]
+        if pivots.ruined * size < column[j] < VAST:
+            column[j] = sqrt(column[j])
+        elif fabs(column[j]) < GROWTH * size:
+            column[j], pivots.sizes[j] = sqrt(REPLACEMENT * size), 0
+        else:
+            column[j], pivots.sizes[j] = VAST, -sqrt(size)
+        for i in range(j + 1, n):
+            column[i] /= column[j]
+
+
+cdef void solve_rows(double* x, double* lower, index stride, index rows, index width) noexcept nogil:
+    """X = X L'^-1."""
+    cdef index chunk, i, j, half = (width // 2 + 7) & ~7
+    if width > NARROW:
+        solve_rows(x, lower, stride, rows, half)
+        add_products(x + half * stride, stride, x, lower + half, stride, rows, width - half, half, -1, 1)
+        solve_rows(x + half * stride, lower + half + half * stride, stride, rows, width - half)
+        return
+    for chunk in range((rows + TALL - 1) // TALL):
+        i = chunk * TALL
+        for j in range(0, width, 4):
+            if j:
+                add_small_products(x + i + j * stride, stride, x + i, lower + j, stride, min(TALL, rows - i),
+                                   min(4, width - j), j, -1, True, False)
+            divide_rows(x + i + j * stride, lower + j + j * stride, stride, min(TALL, rows - i), min(4, width - j))
+
+
+cdef void factor_panel(double* a, index stride, index height, index width, Pivots pivots) noexcept nogil:
+    """Cholesky of a tall panel."""
+    cdef index j, count, half = (width // 2 + 7) & ~7
+    cdef double* corner
+    if width > NARROW and height * width > SMALL:
+        corner = a + half + half * stride
+        factor_panel(a, stride, height, half, pivots)
+        add_products(corner, stride, a + half, a + half, stride, height - half, width - half, half, -1, 1)
+        factor_panel(corner, stride, height - half, width - half, Pivots(pivots.sizes + half, pivots.ruined))
+        return
+    for j in range(0, width, 4):
+        corner, count = a + j + j * stride, min(4, width - j)
+        if j:
+            add_small_products(corner, stride, a + j, a + j, stride, height - j, count, j, -1, True, False)
+        factor_corner(corner, stride, count, Pivots(pivots.sizes + j, pivots.ruined))
+        divide_rows(corner + count, corner, stride, height - j - count, count)
+
+
+cdef struct Shared:
+    # One step inside a front, cut into `parts`.
+    index parts
+    double* target
+    index target_stride
+    double* source
+    index stride
+    index rows
+    index columns
+    index inner
+    double sign
+    double keep
+
+
+cdef inline index parts_for(Crew* crew, double work) noexcept nogil:
+    return 1 if crew == NULL or work < WORTH_SHARING else crew.threads
+
+
+cdef inline index trapezoid_bound(index rows, index columns, index part, index parts) noexcept nogil:
+    """The first column of a part, if all parts of a lower trapezoid have the same area."""
+    cdef double area = columns * (2.0 * rows - columns) * part / parts
+    return columns if part == parts else <index> (rows - sqrt(<double> rows * rows - area)) & ~3
+
+
+cdef void products_part(void* context, index part, index _thread) noexcept nogil:
+    cdef Shared* step = <Shared*> context
+    cdef index low = trapezoid_bound(step.rows, step.columns, part, step.parts)
+    cdef index high = trapezoid_bound(step.rows, step.columns, part + 1, step.parts)
+    if low < high:
+        add_products(step.target + low + low * step.target_stride, step.target_stride, step.source + low,
+                     step.source + low, step.stride, step.rows - low, high - low, step.inner, step.sign, step.keep)
+
+
+cdef void solve_part(void* context, index part, index _thread) noexcept nogil:
+    cdef Shared* step = <Shared*> context
+    cdef index low = step.rows * part // step.parts, high = step.rows * (part + 1) // step.parts
+    solve_rows(step.target + low, step.source, step.stride, high - low, step.columns)
+
+
+cdef void share_products(
+    Crew* crew, double* c, index c_stride, double* a, index stride, index rows, index columns, index inner, double sign,
+    double keep,
+) noexcept nogil:
+    """C = keep C + sign A A[:columns]', on and below the diagonal."""
+    cdef Shared step = Shared(
+        parts_for(crew, 0.5 * rows * columns * inner), c, c_stride, a, stride, rows, columns, inner, sign, keep
+    )
+    if step.parts > 1:
+        run(crew, products_part, &step, step.parts)
+    elif columns:
+        add_products(c, c_stride, a, a, stride, rows, columns, inner, sign, keep)
+
+
+cdef void share_panel(Crew* crew, double* a, index stride, index height, index width, Pivots pivots) noexcept nogil:
+    cdef index j = 0, count, step_width = min(WIDE, max(NARROW, (height // 16 + 7) & ~7))
+    cdef double* corner
+    cdef Shared step
+    if parts_for(crew, 0.5 * height * width * width) == 1:
+        factor_panel(a, stride, height, width, pivots)
+        return
+    while j < width:
+        corner, count = a + j + j * stride, min(step_width, width - j)
+        factor_panel(corner, stride, count, count, Pivots(pivots.sizes + j, pivots.ruined))
+        j += count
+        step = Shared(crew.threads, corner + count, stride, corner, stride, height - j, count, 0, 0, 0)
+        run(crew, solve_part, &step, step.parts)
+        share_products(crew, a + j + j * stride, stride, corner + count, stride, height - j, width - j, count, -1, 1)
 
 
 def plan_updates(const index[::1] parent, const index[::1] separators, const index[::1] group, index groups):
@@ -126,121 +208,118 @@ def subtree_sums(const index[::1] parent, const double[::1] values):
     return np.asarray(sums)
 
 
+cdef struct Extension:
+    # Adding the children's updates to a front's columns low..high, which `target` holds from row `low`.
+    void* fronts
+    index node
+    index low
+    index high
+    double* target
+    index stride
+    index parts
+
+
 @cython.final
 cdef class Fronts:
-    cdef const index[::1] row_starts, rows, places, widths, positives, offsets, child_starts, children
-    cdef const index[::1] update_offsets
-    cdef double[::1] values, updates, work
+    cdef object team
+    cdef Crew* crew
+    cdef const index[::1] row_starts, rows, places, widths, offsets, child_starts, children, update_offsets
+    cdef const index[::1] nodes, firsts, lasts
+    cdef const double[::1] signs
+    cdef index[::1] run_ends
+    cdef double[::1] values, updates, sizes
+    cdef double ruined
 
-    def __init__(self, tree, storage):
+    def __init__(self, tree, storage, team):
+        cdef index node
+        self.team, self.crew = team, crew_of(team)
         self.row_starts, self.rows, self.places = tree.row_starts, tree.rows, tree.places
         self.child_starts, self.children = tree.child_starts, tree.children
-        self.widths, self.positives = tree.widths, tree.positives
+        self.widths, self.signs, self.nodes = tree.widths, tree.signs, tree.nodes
         self.offsets, self.values = storage.offsets, storage.panels
         self.update_offsets, self.updates = storage.update_offsets, storage.updates
-        self.work = np.empty(np.max(np.diff(self.row_starts), initial=1))
+        self.run_ends = np.empty(self.rows.shape[0], np.int64)
+        for node in range(self.widths.shape[0]):
+            find_runs(&self.places[0], self.row_starts[node] + self.widths[node], self.row_starts[node + 1],
+                      &self.run_ends[0])
 
-    cdef int extend_add(self, index node, index low, index high, double* target, index stride) except -1 nogil:
-        """Add the children's updates to the front's columns low..high, which `target` holds from row `low`."""
-        cdef index k, child, size, i, j
-        cdef const index* places
-        cdef const double* source
-        cdef double* column
-        for k in range(self.child_starts[node], self.child_starts[node + 1]):
+    cdef void extend(self, Extension* step, index low, index high) noexcept nogil:
+        cdef index k, child, first, last, j
+        cdef const index* places = &self.places[0]
+        for k in range(self.child_starts[step.node], self.child_starts[step.node + 1]):
             child = self.children[k]
-            size = self.row_starts[child + 1] - self.row_starts[child] - self.widths[child]
-            places = &self.places[self.row_starts[child + 1] - size]
-            for j in range(size):
-                if low <= places[j] < high:
-                    source = &self.updates[self.update_offsets[child] + j * size]
-                    column = target + (places[j] - low) * stride - low
-                    for i in range(j, size):
-                        column[places[i]] += source[i]
-        return 0
+            first, last = self.row_starts[child] + self.widths[child], self.row_starts[child + 1]
+            for j in range(lower_bound(places, first, last, low), lower_bound(places, first, last, high)):
+                add_scattered(
+                    step.target + (places[j] - step.low) * step.stride - step.low,
+                    &self.updates[self.update_offsets[child] + (j - first) * (last - first)] - first,
+                    places, &self.run_ends[0], j, last,
+                )
 
-    cdef int eliminate(self, index node, double* sizes, double ruined) except -1 nogil:
-        cdef index height = self.row_starts[node + 1] - self.row_starts[node]
-        cdef index width = self.widths[node], positive = self.positives[node], i, j
+    cdef void share_extension(self, Crew* crew, index node, index low, index high, double* target,
+                              index stride) noexcept nogil:
+        cdef Extension step = Extension(
+            <void*> self, node, low, high, target, stride, parts_for(crew, 4.0 * stride * (high - low))
+        )
+        if step.parts == 1:
+            self.extend(&step, low, high)
+        else:
+            step.parts *= 4
+            run(crew, extend_part, &step, step.parts)
+
+    cdef void eliminate(self, index node, Crew* crew) noexcept nogil:
+        """Run by run of pivots with the same sign. Without a crew, on this thread alone."""
+        cdef index height = self.row_starts[node + 1] - self.row_starts[node], width = self.widths[node]
+        cdef index first = self.rows[self.row_starts[node]], low = 0, high, i, j
         cdef double* panel = &self.values[self.offsets[node]]
-        cdef double* negative = panel + positive * height
-        cdef double* update
-        self.extend_add(node, 0, width, panel, height)
-        if positive:
-            factor_panel(height, positive, panel, height, sizes, ruined)
-        if positive < width:
-            if positive:
-                add_products(height - positive, width - positive, positive, -1, panel + positive,
-                             negative + positive, height)
-            for j in range(positive, width):
+        cdef double* update = &self.updates[self.update_offsets[node]]
+        cdef double* sizes = &self.sizes[first]
+        cdef const double* signs = &self.signs[first]
+        self.share_extension(crew, node, 0, width, panel, height)
+        while low < width:
+            high = low + 1
+            while high < width and signs[high] == signs[low]:
+                high += 1
+            for j in range(low, high if signs[low] < 0 else low):
                 for i in range(j, height):
                     panel[i + j * height] = -panel[i + j * height]
-            factor_panel(height - positive, width - positive, negative + positive, height, sizes + positive, ruined)
-        if height > width:
-            update = &self.updates[self.update_offsets[node]]
-            form_update(height - width, positive, -1, 0, panel + width, height, update)
-            if positive < width:
-                form_update(height - width, width - positive, 1, 1, negative + width, height, update)
-            self.extend_add(node, width, height, update, height - width)
-        return 0
+            share_panel(crew, panel + low + low * height, height, height - low, high - low,
+                        Pivots(sizes + low, self.ruined))
+            share_products(crew, panel + high + high * height, height, panel + high + low * height, height,
+                           height - high, width - high, high - low, -signs[low], 1)
+            share_products(crew, update, height - width, panel + width + low * height, height, height - width,
+                           height - width, high - low, -signs[low], low > 0)
+            low = high
+        for j in range(width):
+            if sizes[j] < 0:
+                panel[j + j * height], sizes[j] = -sizes[j], 0
+        self.share_extension(crew, node, width, height, update, height - width)
 
-    def factor(self, const index[::1] nodes, double[::1] sizes, double ruined):
-        """`sizes` gives each pivot's magnitude before any cancellation. It is set to 0 where one is replaced."""
+    def factor(self, firsts, lasts, sizes, double ruined):
+        """Eliminate the ranges of `nodes` from each first to its last: side by side, or a single one by all threads.
+
+        `sizes` gives each pivot's magnitude before any cancellation. One below the share `ruined` of that is replaced,
+        and its size set to 0.
+        """
         cdef index k
+        self.firsts, self.lasts, self.sizes, self.ruined = firsts, lasts, sizes, ruined
         with nogil:
-            for k in range(nodes.shape[0]):
-                self.eliminate(nodes[k], &sizes[self.rows[self.row_starts[nodes[k]]]], ruined)
+            if self.firsts.shape[0] > 1:
+                run(self.crew, factor_range, <void*> self, self.firsts.shape[0])
+            else:
+                for k in range(self.firsts[0], self.lasts[0]):
+                    self.eliminate(self.nodes[k], self.crew)
 
-    def forward(self, const index[::1] nodes, double[::1] x):
-        """These supernodes' part of x := D L^-1 x."""
-        cdef index k, i, j, node
-        cdef int height, width, below, step = 1
-        cdef double one = 1, zero = 0
-        cdef const index* rows
-        cdef double* panel
-        cdef double* own
-        cdef double* work = &self.work[0]
-        with nogil:
-            for k in range(nodes.shape[0]):
-                node = nodes[k]
-                height, width = self.row_starts[node + 1] - self.row_starts[node], self.widths[node]
-                rows, panel = &self.rows[self.row_starts[node]], &self.values[self.offsets[node]]
-                own, below = &x[rows[0]], height - width
-                if <index> height * width < SMALL // 4:
-                    for j in range(width):
-                        own[j] /= panel[j + j * height]
-                        for i in range(j + 1, height):
-                            x[rows[i]] -= panel[i + j * height] * own[j]
-                else:
-                    dtrsv(b"L", b"N", b"N", &width, panel, &height, own, &step)
-                    dgemv(b"N", &below, &width, &one, panel + width, &height, own, &step, &zero, work, &step)
-                    for i in range(below):
-                        x[rows[width + i]] -= work[i]
-                for j in range(self.positives[node], width):
-                    own[j] = -own[j]
 
-    def backward(self, const index[::1] nodes, double[::1] x):
-        """These supernodes' part of x := L'^-1 x."""
-        cdef index k, i, j, node
-        cdef int height, width, below, step = 1
-        cdef double total, one = 1, minus_one = -1
-        cdef const index* rows
-        cdef double* panel
-        cdef double* own
-        cdef double* work = &self.work[0]
-        with nogil:
-            for k in range(nodes.shape[0] - 1, -1, -1):
-                node = nodes[k]
-                height, width = self.row_starts[node + 1] - self.row_starts[node], self.widths[node]
-                rows, panel = &self.rows[self.row_starts[node]], &self.values[self.offsets[node]]
-                own, below = &x[rows[0]], height - width
-                if <index> height * width < SMALL // 4:
-                    for j in range(width - 1, -1, -1):
-                        total = own[j]
-                        for i in range(j + 1, height):
-                            total -= panel[i + j * height] * x[rows[i]]
-                        own[j] = total / panel[j + j * height]
-                else:
-                    for i in range(below):
-                        work[i] = x[rows[width + i]]
-                    dgemv(b"T", &below, &width, &minus_one, panel + width, &height, work, &step, &one, own, &step)
-                    dtrsv(b"L", b"T", b"N", &width, panel, &height, own, &step)
+cdef void extend_part(void* context, index part, index _thread) noexcept nogil:
+    cdef Extension* step = <Extension*> context
+    (<Fronts> step.fronts).extend(
+        step, step.low + trapezoid_bound(step.stride, step.high - step.low, part, step.parts),
+        step.low + trapezoid_bound(step.stride, step.high - step.low, part + 1, step.parts),
+    )
+
+
+cdef void factor_range(void* fronts, index group, index _thread) noexcept nogil:
+    cdef index k
+    for k in range((<Fronts> fronts).firsts[group], (<Fronts> fronts).lasts[group]):
+        (<Fronts> fronts).eliminate((<Fronts> fronts).nodes[k], NULL)

@@ -1,8 +1,8 @@
-"""Interior-point arithmetic on a run of real or Hermitian semidefinite blocks.
+"""Interior-point arithmetic on real or Hermitian semidefinite blocks.
 
-Vectors are in the storage of dense.pxd. The Nesterov-Todd scaling of a block is a matrix R with
-R^H Z R = R^-1 S R^-H = diag(point). `forward` holds R, and `inverse` holds R^-H.
-Cost: cubic in each block's order.
+The Nesterov-Todd scaling of a block is a matrix F with F^H S F = F^-1 Z F^-H = diag(point). `factors` holds F and
+then F^H. Scaled vectors have all the cone's rows, in the storage of dense.pxd. Unscaled ones are packed: they hold
+only listed rows, which for a large block are those that the data touches. Cost: cubic in each block's order.
 """
 
 import numpy as np
@@ -10,204 +10,429 @@ import numpy as np
 cimport cython
 from common cimport index
 from dense cimport (
-    assign, cholesky, eigenvalues, imaginary_part, invert_lower, number, pack, product, real_part, scalar, unpack
+    SMALL_ORDER, Matrix, absent, add_multiple, cholesky, clear, column_of, congruence, copy_adjoint, copy_column,
+    eigenvectors, inner_product, lapack_space, matrix_at, mirror, pack, padded, product, scale_column, set_identity,
+    small_cholesky, small_eigenvalues, unpack, unpack_lower,
 )
-from libc.math cimport NAN, sqrt
+from lanczos cimport least_eigenvalue
+from libc.math cimport M_SQRT1_2, M_SQRT2, NAN, sqrt
+from libc.string cimport memset
+from parallel cimport Crew, crew_of, run
+from scipy.linalg.cython_blas cimport dtrmm
+from scipy.linalg.cython_lapack cimport dsygst
+
+cdef enum Operation:
+    SCALE, UNSCALE, UNSCALE_POINT, WHOLE_Z, SHORTFALL, CORRECT, RECENTRE, MOVE, START
+
+cdef index SPARSE = 16  # a block is treated entry by entry if less than one in this many is listed
+cdef double LANCZOS_ACCURACY = 5e-3
+
+cdef struct Block:
+    index n
+    index offset  # of its scaled rows
+    index start  # of its packed rows
+    index count
+    const int* i  # i >= j is the real part of entry (i, j), and i < j the imaginary part of entry (j, i)
+    const int* j
+    bint is_sparse
+    Matrix factor
+    Matrix adjoint
+    const double* point  # the diagonal's entries lie n + 1 apart
+    Matrix a  # this and what follows is scratch space
+    Matrix b
+    Matrix c
+    double* values
+    double* work
 
 
-cdef void congruence(int n, const scalar* factor, bint adjoint_first, double* x, scalar* work) noexcept nogil:
-    """X := F^H X F if adjoint_first, and otherwise F X F^H."""
-    cdef scalar* half = work + <index> n * n
-    unpack(n, x, work)
-    product(c"C" if adjoint_first else c"N", c"N", n, factor, work, half)
-    product(c"N", c"N" if adjoint_first else c"C", n, half, factor, work)
-    pack(n, work, x)
+cdef void scatter(Block* block, const double* packed, Matrix x) noexcept nogil:
+    cdef index k, i, j
+    clear(x, block.n)
+    for k in range(block.count):
+        i, j = block.i[k], block.j[k]
+        if i >= j:
+            x.re[i + j * x.stride] = x.re[j + i * x.stride] = packed[k] * (M_SQRT1_2 if i > j else 1)
+        else:
+            x.im[j + i * x.stride] = packed[k] * M_SQRT1_2
+            x.im[i + j * x.stride] = -packed[k] * M_SQRT1_2
 
 
-cdef void symmetric_product(int n, double* x, const double* y, scalar* work) noexcept nogil:
-    cdef index size = <index> n * n
-    unpack(n, x, work)
-    unpack(n, y, work + size)
-    product(c"N", c"N", n, work, work + size, work + 2 * size)
-    pack(n, work + 2 * size, x)
+cdef void gather(Block* block, Matrix x, double* packed) noexcept nogil:
+    cdef index k, i, j
+    for k in range(block.count):
+        i, j = block.i[k], block.j[k]
+        if i >= j:
+            packed[k] = x.re[i + j * x.stride] * (M_SQRT2 if i > j else 1)
+        else:
+            packed[k] = x.im[j + i * x.stride] * M_SQRT2
 
 
-cdef void scale_columns(index n, const scalar* source, const double* factors, scalar* target) noexcept nogil:
-    cdef index i, j
+cdef void sample(Block* block, Matrix right, double* packed) noexcept nogil:
+    """The listed entries of F times `right`."""
+    cdef index k, i, j
+    cdef double dot[2]
+    for k in range(block.count):
+        i, j = max(block.i[k], block.j[k]), min(block.i[k], block.j[k])
+        inner_product(column_of(block.adjoint, i), column_of(right, j), 0, right.stride, dot)
+        packed[k] = dot[block.i[k] < block.j[k]] * (M_SQRT2 if i > j else 1)
+
+
+cdef void scale(Block* block, const double* packed, double* scaled) noexcept nogil:
+    """F^H X F."""
+    cdef index k, i, j, n = block.n
+    cdef double re, im
+    if block.is_sparse:
+        clear(block.b, n)
+        for k in range(block.count):
+            i, j = block.i[k], block.j[k]
+            re = packed[k] * (1 if i == j else M_SQRT1_2 if i > j else 0)
+            im = -packed[k] * M_SQRT1_2 if i < j else 0
+            if packed[k] != 0:
+                add_multiple(column_of(block.b, j), column_of(block.adjoint, i), re, im, 0, padded(n))
+            if packed[k] != 0 and i != j:
+                add_multiple(column_of(block.b, i), column_of(block.adjoint, j), re, -im, 0, padded(n))
+        product(block.a, block.b, block.adjoint, n, n, n, True, True)
+    else:
+        scatter(block, packed, block.a)
+        congruence(block.a, block.adjoint, n, block.b)
+    pack(scaled, n, block.a)
+
+
+cdef void unscale(Block* block, const double* scaled, double* packed) noexcept nogil:
+    """F X F^H."""
+    unpack(block.a, block.n, scaled, 1)
+    if block.is_sparse:
+        product(block.b, block.a, block.adjoint, block.n, block.n, block.n, False, False)
+        sample(block, block.b, packed)
+    else:
+        congruence(block.a, block.factor, block.n, block.b)
+        gather(block, block.a, packed)
+
+
+cdef void form_z(Block* block) noexcept nogil:
+    """Leave the lower triangle of F diag(point) F^H in `a`."""
+    cdef index j, n = block.n
+    copy_column(block.b, block.factor, padded(n) * n)
     for j in range(n):
-        for i in range(j * n, j * n + n):
-            assign(&target[i], real_part(source[i]) * factors[j], imaginary_part(source[i]) * factors[j])
+        scale_column(column_of(block.b, j), block.point[j * (n + 1)], 0, padded(n))
+    product(block.a, block.b, block.factor, n, n, n, True, True)
 
 
-cdef double shortfall(int n, const double* x, const double* point, double known, scalar* work) noexcept nogil:
+cdef void unscale_point(Block* block, double* packed) noexcept nogil:
+    cdef index i, j, n = block.n, stride = padded(n)
+    if not block.is_sparse:
+        form_z(block)
+        gather(block, block.a, packed)
+        return
+    for i in range(stride):
+        block.values[i] = block.point[i * (n + 1)] if i < n else 0
+    # The imaginary plane follows the real one.
+    for j in range(2 * n if block.b.im else n):
+        for i in range(stride):
+            block.b.re[i + j * stride] = block.values[i] * block.adjoint.re[i + j * stride]
+    sample(block, block.b, packed)
+
+
+cdef void add_point(Block* block, Matrix x, double factor) noexcept nogil:
+    cdef index j
+    for j in range(block.n):
+        x.re[j + j * x.stride] += factor * block.point[j * (block.n + 1)]
+
+
+cdef double shortfall(Block* block, const double* x, double known) noexcept nogil:
     """The least t >= known for which t diag(point) + X is positive semidefinite."""
-    cdef index i, j, size = <index> n * n
-    cdef double* values = <double*> (work + size)
-    cdef double factor
-    # Most blocks do not limit the step, and Cholesky shows that far faster than eigenvalues do.
-    unpack(n, x, work)
+    cdef index i, j, n = block.n
+    cdef Matrix a = block.a
+    cdef double least
+    if n <= SMALL_ORDER:
+        # Most blocks do not limit the step, and Cholesky shows that far faster than eigenvalues do.
+        unpack_lower(a, n, x, 1)
+        add_point(block, a, known)
+        if small_cholesky(a, n):
+            return known
+    unpack_lower(a, n, x, 1)
     for j in range(n):
-        assign(&work[j + j * n], x[j + j * n] + known * point[j], 0.0)
-    if cholesky(n, work):
-        return known
-    unpack(n, x, work)
+        block.values[j] = 1 / sqrt(block.point[j * (n + 1)])
     for j in range(n):
         for i in range(j, n):
-            factor = 1 / sqrt(point[i] * point[j])
-            assign(&work[i + j * n], real_part(work[i + j * n]) * factor, imaginary_part(work[i + j * n]) * factor)
-    if not eigenvalues(c"N", n, work, values, values + n):
+            a.re[i + j * a.stride] *= block.values[i] * block.values[j]
+            if a.im:
+                a.im[i + j * a.stride] *= block.values[i] * block.values[j]
+    if a.im or n <= SMALL_ORDER:
+        mirror(a, n)
+    if n > SMALL_ORDER:
+        least = least_eigenvalue(a, n, known, LANCZOS_ACCURACY, block.work)
+        return known if least >= -known else -least
+    if not small_eigenvalues(a, n, block.values, absent(), block.work):
         return NAN
-    return max(known, -values[0])
+    for j in range(n):
+        known = max(known, -block.values[j])
+    return known
 
 
-cdef bint rescale(
-    int n, const double* s, const double* z, scalar* forward, scalar* inverse, double* point, scalar* work
+cdef void jordan_product(Block* block) noexcept nogil:
+    """The lower triangle of `c` becomes that of (a b + b a) / 2."""
+    cdef index i, j, n = block.n
+    cdef Matrix c = block.c
+    product(c, block.a, block.b, n, n, n, False, False)
+    for j in range(n):
+        for i in range(j, n):
+            c.re[i + j * c.stride] = (c.re[i + j * c.stride] + c.re[j + i * c.stride]) / 2
+        if c.im:
+            for i in range(j, n):
+                c.im[i + j * c.stride] = (c.im[i + j * c.stride] - c.im[j + i * c.stride]) / 2
+
+
+cdef void divide_by_point(Block* block, Matrix x, double factor, double* result) noexcept nogil:
+    """Solve point o result = factor X."""
+    cdef index i, j, n = block.n
+    pack(result, n, x)
+    for j in range(n):
+        block.values[j] = block.point[j * (n + 1)]
+    for j in range(n):
+        for i in range(n):
+            result[i + j * n] *= 2 * factor / (block.values[i] + block.values[j])
+
+
+cdef void correct(Block* block, const double* ds, const double* dz, double target, double* result) noexcept nogil:
+    cdef index j, n = block.n
+    unpack(block.a, n, ds, 1)
+    unpack(block.b, n, dz, 1)
+    jordan_product(block)
+    divide_by_point(block, block.c, -1, result)
+    for j in range(n):
+        result[j * (n + 1)] += target / block.values[j] - block.values[j]
+
+
+cdef void recentre(
+    Block* block, const double* ds, const double* dz, double step, double low, double* result
 ) noexcept nogil:
-    """With S = L L^H and L^H Z L = V D^2 V^H, the point becomes D and R becomes R L V D^(-1/2).
+    cdef index j, n = block.n
+    unpack(block.a, n, ds, step)
+    unpack(block.b, n, dz, step)
+    add_point(block, block.a, 1)
+    add_point(block, block.b, 1)
+    jordan_product(block)
+    for j in range(n):
+        block.c.re[j + j * block.c.stride] -= low
+    copy_column(block.a, block.c, padded(n) * n)
+    memset(result, 0, n * n * sizeof(double))
+    if cholesky(block.a, n, block.work):
+        return
+    set_identity(block.b, n)
+    if not eigenvectors(block.c, n, block.values, block.b, block.work):
+        return
+    for j in range(n):
+        scale_column(column_of(block.b, j), sqrt(max(-block.values[j], 0)), 0, padded(n))
+    product(block.a, block.b, block.b, n, n, n, True, True)
+    divide_by_point(block, block.a, 1, result)
+
+
+cdef void store_scaling(Block* block, Matrix factor, double* point) noexcept nogil:
+    """The point's diagonal is in `values`."""
+    cdef index j, n = block.n
+    cdef Matrix adjoint = matrix_at(factor.re + factor.stride * n * (2 if factor.im else 1), n, n, factor.im != NULL)
+    clear(adjoint, n)
+    copy_adjoint(adjoint, factor, n, n)
+    memset(point, 0, n * n * sizeof(double))
+    for j in range(n):
+        point[j * (n + 1)] = block.values[j]
+
+
+cdef bint move(
+    Block* block, const double* ds, const double* dz, double step, Matrix factor, double* point
+) noexcept nogil:
+    """With the new scaled Z = L L^H and L^H S L = Q D^2 Q^H, the point becomes D and F becomes F L Q D^(-1/2).
 
     S and Z are in the old scaling, where both are well conditioned, so no singular values are needed.
     """
-    cdef index k, size = <index> n * n
-    cdef scalar* lower = work
-    cdef scalar* vectors = work + size
-    cdef scalar* step = work + 2 * size
-    cdef scalar* result = work + 3 * size
-    cdef double* factors = <double*> (work + 4 * size)
-    unpack(n, s, lower)
-    if not cholesky(n, lower):
+    cdef int n = block.n, stride = padded(n), kind = 2, info
+    cdef index j
+    cdef double one = 1
+    cdef Matrix lower = block.a, s = block.b
+    unpack_lower(lower, n, dz, step)
+    add_point(block, lower, 1)
+    if not cholesky(lower, n, block.work):
         return False
-    unpack(n, z, vectors)
-    product(c"C", c"N", n, lower, vectors, step)
-    product(c"N", c"N", n, step, lower, vectors)
-    if not eigenvalues(c"V", n, vectors, point, <double*> step) or not point[0] > 0:
+    unpack(s, n, ds, step)
+    add_point(block, s, 1)
+    if n > SMALL_ORDER and not s.im:
+        copy_column(factor, block.factor, <index> stride * n)
+        dtrmm(b"R", b"L", b"N", b"N", &n, &n, &one, lower.re, &stride, factor.re, &stride)
+        dsygst(&kind, b"L", &n, s.re, &stride, lower.re, &stride, &info)
+    else:
+        product(factor, block.factor, lower, n, n, n, False, False)
+        clear(block.c, n)
+        copy_adjoint(block.c, lower, n, n)
+        congruence(s, block.c, n, lower)
+    if not eigenvectors(s, n, block.values, factor, block.work):
         return False
-    for k in range(n):
-        point[k] = sqrt(point[k])
-        factors[k] = 1 / sqrt(point[k])
-    product(c"N", c"N", n, lower, vectors, step)
-    product(c"N", c"N", n, forward, step, result)
-    scale_columns(n, result, factors, forward)
-    for k in range(n):
-        factors[k] = sqrt(point[k])
-    invert_lower(n, lower)
-    product(c"C", c"N", n, lower, vectors, step)
-    product(c"N", c"N", n, inverse, step, result)
-    scale_columns(n, result, factors, inverse)
+    for j in range(n):
+        if not block.values[j] > 0:
+            return False
+        block.values[j] = sqrt(block.values[j])
+        scale_column(column_of(factor, j), 1 / sqrt(block.values[j]), 0, stride)
+    store_scaling(block, factor, point)
+    return True
+
+
+cdef bint start(Block* block, const double* z, double* s, Matrix factor, double* point) noexcept nogil:
+    """With Z = L L^H and S = Z^-1, the factor is L and the point the identity."""
+    cdef index j, k, n = block.n, stride = padded(n)
+    cdef Matrix inverse = block.a
+    cdef double re, im
+    scatter(block, z, factor)
+    if not cholesky(factor, n, block.work):
+        return False
+    set_identity(inverse, n)
+    for j in range(n):
+        for k in range(j):
+            re, im = factor.re[j + k * stride], factor.im[j + k * stride] if factor.im else 0
+            if re != 0 or im != 0:
+                add_multiple(column_of(inverse, j), column_of(inverse, k), -re, im, 0, stride)
+        scale_column(column_of(inverse, j), 1 / factor.re[j + j * stride], 0, stride)
+        block.values[j] = 1
+    product(block.b, inverse, inverse, n, n, n, True, True)
+    gather(block, block.b, s)
+    store_scaling(block, factor, point)
     return True
 
 
 @cython.final
 cdef class Blocks:
-    """Per block: its order, and where it starts in a vector, in the point and in the two factors."""
+    """Each thread takes a chunk of consecutive blocks at a time. See `Cones` for what the methods compute."""
 
-    cdef const index[::1] orders, offsets, point_offsets, factor_offsets
+    cdef object team
+    cdef Crew* crew
+    cdef const index[::1] orders, offsets, factor_offsets, row_starts, chunks
     cdef const unsigned char[::1] hermitian
-    cdef double[::1] forward, inverse, point, work
+    cdef const int[::1] i, j
+    cdef double[:, ::1] scratch
+    cdef double[::1] outcomes
+    # The arguments of the running operation.
+    cdef Operation operation
+    cdef const double[::1] point, factors, first, second
+    cdef double[::1] result, new_point, new_factors
+    cdef double step, level
 
-    def __init__(self, blocks, low, high):
-        self.orders, self.hermitian = blocks.orders[low:high], blocks.hermitian[low:high]
-        self.offsets, self.point_offsets = blocks.offsets[low:high], blocks.point_offsets[low:high]
-        self.factor_offsets = blocks.factor_offsets[low:high]
-        self.forward, self.inverse, self.point = blocks.forward, blocks.inverse, blocks.point
-        largest = int(np.max(self.orders, initial=0))
-        self.work = np.empty(8 * largest * largest + 170 * largest + 32)
+    def __init__(self, layout, chunks, team):
+        cdef index k, n, space = 0
+        self.team, self.crew, self.chunks = team, crew_of(team), chunks
+        self.orders, self.hermitian, self.offsets = layout.orders, layout.hermitian, layout.offsets
+        self.factor_offsets, self.row_starts = layout.factor_offsets, layout.row_starts
+        self.i, self.j = layout.i, layout.j
+        for k in range(self.orders.shape[0]):
+            n = self.orders[k]
+            space = max(space, (3 * n * (1 + self.hermitian[k]) + 1) * padded(n) + lapack_space(n, self.hermitian[k]))
+        self.scratch = np.zeros((self.crew.threads if len(chunks) > 2 else 1, space))
+        self.outcomes = np.zeros(len(chunks) - 1)
 
-    def scale(self, double[::1] x, bint transposed, bint inverted):
-        """Apply the scaling W: Z -> R^H Z R, its transpose, its inverse or its inverse transpose."""
+    cdef void describe(self, index k, index thread, Block* block) noexcept nogil:
+        cdef index n = self.orders[k], size = padded(n) * n * (1 + self.hermitian[k])
+        cdef bint hermitian = self.hermitian[k]
+        cdef double* scratch = &self.scratch[thread, 0]
+        block.n, block.offset, block.start = n, self.offsets[k], self.row_starts[k]
+        block.count = self.row_starts[k + 1] - block.start
+        block.i, block.j = &self.i[block.start], &self.j[block.start]
+        block.is_sparse = SPARSE * block.count < n * n
+        block.factor = matrix_at(&self.factors[self.factor_offsets[k]], n, n, hermitian)
+        block.adjoint = matrix_at(block.factor.re + size, n, n, hermitian)
+        block.point = &self.point[block.offset]
+        block.a, block.b = matrix_at(scratch, n, n, hermitian), matrix_at(scratch + size, n, n, hermitian)
+        block.c = matrix_at(scratch + 2 * size, n, n, hermitian)
+        block.values, block.work = scratch + 3 * size, scratch + 3 * size + padded(n)
+
+    cdef double on_block(self, index k, Block* block, double outcome) noexcept nogil:
+        """The outcome is NaN after a failure, and otherwise the shortfall so far."""
+        cdef index at = block.offset
+        cdef Matrix factor
+        if self.operation == SCALE:
+            scale(block, &self.first[block.start], &self.result[at])
+        elif self.operation == UNSCALE:
+            unscale(block, &self.first[at], &self.result[block.start])
+        elif self.operation == UNSCALE_POINT:
+            unscale_point(block, &self.result[block.start])
+        elif self.operation == WHOLE_Z:
+            form_z(block)
+            pack(&self.result[at], block.n, block.a)
+        elif self.operation == SHORTFALL:
+            outcome = shortfall(block, &self.first[at], outcome)
+            return shortfall(block, &self.second[at], outcome) if outcome == outcome else NAN
+        elif self.operation == CORRECT:
+            correct(block, &self.first[at], &self.second[at], self.level, &self.result[at])
+        elif self.operation == RECENTRE:
+            recentre(block, &self.first[at], &self.second[at], self.step, self.level, &self.result[at])
+        else:
+            factor = matrix_at(&self.new_factors[self.factor_offsets[k]], block.n, block.n, self.hermitian[k])
+            if self.operation == START:
+                if not start(block, &self.first[block.start], &self.result[block.start], factor, &self.new_point[at]):
+                    return NAN
+            elif not move(block, &self.first[at], &self.second[at], self.step, factor, &self.new_point[at]):
+                return NAN
+        return outcome
+
+    cdef void on_chunk(self, index chunk, index thread) noexcept nogil:
+        cdef Block block
         cdef index k
-        cdef double* factor
-        cdef double* work = &self.work[0]
-        cdef bint adjoint_first = transposed == inverted
+        cdef double outcome = self.level
+        for k in range(self.chunks[chunk], self.chunks[chunk + 1]):
+            if self.orders[k] and outcome == outcome:
+                self.describe(k, thread, &block)
+                outcome = self.on_block(k, &block, outcome)
+        self.outcomes[chunk] = outcome
+
+    cdef double perform(self, Operation operation, double level=0) except? -1:
+        cdef index chunk
+        self.operation, self.level = operation, level
         with nogil:
-            for k in range(self.orders.shape[0]):
-                if inverted:
-                    factor = &self.inverse[self.factor_offsets[k]]
-                else:
-                    factor = &self.forward[self.factor_offsets[k]]
-                if self.hermitian[k]:
-                    congruence(self.orders[k], <number*> factor, adjoint_first, &x[self.offsets[k]], <number*> work)
-                else:
-                    congruence(self.orders[k], factor, adjoint_first, &x[self.offsets[k]], work)
+            run(self.crew, on_chunk, <void*> self, self.outcomes.shape[0])
+        for chunk in range(self.outcomes.shape[0]):
+            if level == level and not self.outcomes[chunk] <= level:
+                level = self.outcomes[chunk]
+        return level
 
-    def multiply(self, double[::1] x, const double[::1] y):
-        """X := (X Y + Y X) / 2."""
-        cdef index k, at
-        with nogil:
-            for k in range(self.orders.shape[0]):
-                at = self.offsets[k]
-                if self.hermitian[k]:
-                    symmetric_product(self.orders[k], &x[at], &y[at], <number*> &self.work[0])
-                else:
-                    symmetric_product(self.orders[k], &x[at], &y[at], &self.work[0])
+    def use(self, scaling):
+        self.point, self.factors = scaling.point, scaling.factors
 
-    def divide(self, double[::1] x):
-        """Undo `multiply` by the point."""
-        cdef index k, i, j, n
-        cdef double* point
-        cdef double* block
-        with nogil:
-            for k in range(self.orders.shape[0]):
-                n = self.orders[k]
-                point = &self.point[self.point_offsets[k]]
-                block = &x[self.offsets[k]]
-                for j in range(n):
-                    for i in range(n):
-                        block[i + j * n] *= 2 / (point[i] + point[j])
+    def scale(self, packed, scaled):
+        self.first, self.result = packed, scaled
+        self.perform(SCALE)
 
-    def shortfall(self, const double[::1] x, double known):
-        """The least t >= known for which t point + x lies in every block's cone."""
-        cdef index k
-        cdef double* point
-        with nogil:
-            for k in range(self.orders.shape[0]):
-                point = &self.point[self.point_offsets[k]]
-                if self.hermitian[k]:
-                    known = shortfall(self.orders[k], &x[self.offsets[k]], point, known, <number*> &self.work[0])
-                else:
-                    known = shortfall(self.orders[k], &x[self.offsets[k]], point, known, &self.work[0])
-        return known
+    def unscale(self, scaled, packed):
+        self.first, self.result = scaled, packed
+        self.perform(UNSCALE)
 
-    def rescale(self, const double[::1] s, const double[::1] z):
-        """Move the scaling to the pair (s, z), given in the present scaling. False unless both are interior."""
-        cdef index k, at
-        cdef bint interior = True
-        cdef double* forward
-        cdef double* inverse
-        cdef double* point
-        cdef double* work = &self.work[0]
-        with nogil:
-            for k in range(self.orders.shape[0]):
-                at = self.offsets[k]
-                forward = &self.forward[self.factor_offsets[k]]
-                inverse = &self.inverse[self.factor_offsets[k]]
-                point = &self.point[self.point_offsets[k]]
-                if self.hermitian[k]:
-                    interior &= rescale(
-                        self.orders[k], &s[at], &z[at], <number*> forward, <number*> inverse, point, <number*> work
-                    )
-                else:
-                    interior &= rescale(self.orders[k], &s[at], &z[at], forward, inverse, point, work)
-        return interior
+    def unscale_point(self, result, bint whole):
+        self.result = result
+        self.perform(WHOLE_Z if whole else UNSCALE_POINT)
 
-    def invert(self, double[::1] x):
-        """X := X^-1. False unless every block is positive definite."""
-        cdef index k
-        cdef bint interior = True
-        with nogil:
-            for k in range(self.orders.shape[0]):
-                if self.hermitian[k]:
-                    interior &= invert(self.orders[k], &x[self.offsets[k]], <number*> &self.work[0])
-                else:
-                    interior &= invert(self.orders[k], &x[self.offsets[k]], &self.work[0])
-        return interior
+    def shortfall(self, const double[::1] ds, const double[::1] dz, double known):
+        cdef index k, j, at
+        self.first, self.second = ds, dz
+        for k in range(self.orders.shape[0]):
+            for j in range(self.orders[k]):
+                at = self.offsets[k] + j * (self.orders[k] + 1)
+                known = max(known, -min(ds[at], dz[at]) / self.point[at])
+        return self.perform(SHORTFALL, known)
+
+    def correct(self, ds, dz, double target, result):
+        self.first, self.second, self.result = ds, dz, result
+        self.perform(CORRECT, target)
+
+    def recentre(self, ds, dz, double step, double low, result):
+        self.first, self.second, self.step, self.result = ds, dz, step, result
+        self.perform(RECENTRE, low)
+
+    def move(self, ds, dz, double step, moved):
+        self.first, self.second, self.step = ds, dz, step
+        self.new_point, self.new_factors = moved.point, moved.factors
+        return self.perform(MOVE) == 0
+
+    def start(self, z, s, scaling):
+        self.use(scaling)
+        self.first, self.result, self.new_point, self.new_factors = z, s, scaling.point, scaling.factors
+        return self.perform(START) == 0
 
 
-cdef bint invert(int n, double* x, scalar* work) noexcept nogil:
-    cdef scalar* result = work + <index> n * n
-    unpack(n, x, work)
-    if not cholesky(n, work):
-        return False
-    invert_lower(n, work)
-    product(c"C", c"N", n, work, work, result)
-    pack(n, result, x)
-    return True
+cdef void on_chunk(void* blocks, index chunk, index thread) noexcept nogil:
+    (<Blocks> blocks).on_chunk(chunk, thread)

@@ -1,11 +1,12 @@
 """A basis for each fully coupled separator in which its consistency constraints are well conditioned.
 
-Near a low-rank optimum a block's scaling V = R^-H R^-1 has huge and tiny eigenvalues. The Schur matrix
-squares their ratio, and rounding then destroys the part that the consistency constraints need. Those span
-all Hermitian matrices on the separator, so any basis will do. With T (V_child + V_parent) T^H = I on the
-separator, the constraints T^H E_ab T have a Schur block close to the identity.
+Near a low-rank optimum a block's scaling V = F F^H has huge and tiny eigenvalues. The Schur matrix squares their
+ratio, and rounding then destroys the part that the consistency constraints need. Those span all Hermitian matrices on
+the separator, so any basis will do. With U^H (V_child + V_parent) U = I on the separator, the constraints U E_ab U^H
+have a Schur block close to the identity.
 
-In: the blocks' inverse factors. Out: each T, and vectors moved to or from that basis. Cost: cubic per separator.
+In: the blocks' factors. Out: per separator, the stack of F_child^H U, F_parent^H U and U, then U^H; and vectors moved
+to or from that basis. Cost: cubic per separator.
 """
 
 import numpy as np
@@ -13,58 +14,33 @@ import numpy as np
 cimport cython
 from common cimport index
 from dense cimport (
-    assign, cholesky, imaginary_part, invert_lower, multiply, number, product, real_part, scalar
+    Matrix, absent, clear, column_of, congruence, copy_adjoint, copy_column, from_row, matrix_at, orthonormalize, padded
 )
+from parallel cimport Crew, crew_of, run
 
 
-cdef void gather_rows(
-    index size, const index* rows, index order, const scalar* factor, scalar* result
-) noexcept nogil:
-    cdef index i, j
-    for j in range(order):
-        for i in range(size):
-            result[i + j * size] = factor[rows[i] + j * order]
-
-
-cdef void choose(int size, int width, const scalar* rows, scalar* basis) noexcept nogil:
-    """basis = L^-1, where L L^H = rows rows^H, shifted as little as lets it factor."""
-    cdef index k
-    cdef double shift = 1e-15
-    while True:
-        multiply(c"N", c"C", size, size, width, rows, size, rows, size, basis)
-        for k in range(size):
-            assign(&basis[k + k * size], real_part(basis[k + k * size]) * (1 + shift), 0.0)
-        if cholesky(size, basis) or shift > 1:
-            break
-        shift *= 100
-    invert_lower(size, basis)
-
-
-cdef void transform(int size, const scalar* basis, bint back, double* x, scalar* work) noexcept nogil:
-    """Right-hand sides go to T B T^H, with off-diagonal entries doubled; solutions come back as T^H Y T."""
-    cdef index a, b, at = 0, parts = 1 if scalar is double else 2
+cdef void transform(index size, Matrix basis, bint back, double* x, Matrix a, Matrix work) noexcept nogil:
+    """Right-hand sides go to U^H B U, with off-diagonal entries doubled; solutions come back as U Y U^H."""
+    cdef index i, j, at = 0, parts = 2 if a.im else 1
     cdef double weight = 1.0 if back else 0.5
-    cdef double imaginary = 0
-    cdef scalar* half = work + <index> size * size
-    for b in range(size):
-        assign(&work[b + b * size], x[at], 0.0)
+    clear(a, size)
+    for j in range(size):
+        a.re[j + j * a.stride] = x[at]
         at += 1
-        for a in range(b + 1, size):
-            if scalar is number:
-                imaginary = weight * x[at + 1]
-            assign(&work[a + b * size], weight * x[at], imaginary)
-            assign(&work[b + a * size], weight * x[at], -imaginary)
+        for i in range(j + 1, size):
+            a.re[i + j * a.stride] = a.re[j + i * a.stride] = weight * x[at]
+            if a.im:
+                a.im[i + j * a.stride], a.im[j + i * a.stride] = weight * x[at + 1], -weight * x[at + 1]
             at += parts
-    product(c"C" if back else c"N", c"N", size, basis, work, half)
-    product(c"N", c"N" if back else c"C", size, half, basis, work)
-    at = 0
-    for b in range(size):
-        x[at] = real_part(work[b + b * size])
+    congruence(a, basis, size, work)
+    at, weight = 0, 1 / weight
+    for j in range(size):
+        x[at] = a.re[j + j * a.stride]
         at += 1
-        for a in range(b + 1, size):
-            x[at] = real_part(work[a + b * size]) / weight
-            if scalar is number:
-                x[at + 1] = imaginary_part(work[a + b * size]) / weight
+        for i in range(j + 1, size):
+            x[at] = weight * a.re[i + j * a.stride]
+            if a.im:
+                x[at + 1] = weight * a.im[i + j * a.stride]
             at += parts
 
 
@@ -72,51 +48,79 @@ cdef void transform(int size, const scalar* basis, bint back, double* x, scalar*
 cdef class Bases:
     """Separator k joins the blocks sides[2k] and sides[2k + 1], at the indices from side_starts[2k] on."""
 
-    cdef const index[::1] sides, side_starts, indices, first_columns, basis_offsets, orders, factor_offsets
+    cdef object team
+    cdef Crew* crew
+    cdef const index[::1] sides, side_starts, indices, first_columns, basis_offsets, orders, factor_offsets, chunks
     cdef const unsigned char[::1] hermitian
-    cdef const double[::1] inverse
-    cdef double[::1] bases, work
+    cdef const double[::1] factors
+    cdef double[::1] bases
+    cdef double[:, ::1] scratch, vectors
+    cdef bint back
 
-    def __init__(self, separators, blocks):
+    def __init__(self, separators, layout, chunks, team):
+        self.team, self.crew, self.chunks = team, crew_of(team), chunks
         self.sides, self.side_starts, self.indices = separators.sides, separators.side_starts, separators.indices
         self.first_columns = separators.first_columns
         self.basis_offsets, self.bases = separators.basis_offsets, separators.bases
-        self.orders, self.hermitian = blocks.orders, blocks.hermitian
-        self.factor_offsets, self.inverse = blocks.factor_offsets, blocks.inverse
-        self.work = np.empty(4 * np.max(np.diff(self.side_starts) * blocks.orders[separators.sides], initial=1))
+        self.orders, self.hermitian, self.factor_offsets = layout.orders, layout.hermitian, layout.factor_offsets
+        self.scratch = np.zeros((self.crew.threads, 4 * padded(np.max(np.diff(self.side_starts), initial=1)) ** 2))
 
-    def update(self):
-        cdef index k, side, size, width, block = 0
-        cdef const index* rows
-        cdef const double* factor
-        cdef double* work = &self.work[0]
-        with nogil:
-            for k in range(self.first_columns.shape[0]):
-                size = self.side_starts[2 * k + 1] - self.side_starts[2 * k]
-                width = 0
-                for side in range(2 * k, 2 * k + 2):
-                    block = self.sides[side]
-                    rows = &self.indices[self.side_starts[side]]
-                    factor = &self.inverse[self.factor_offsets[block]]
-                    if self.hermitian[block]:
-                        gather_rows(size, rows, self.orders[block], <number*> factor, <number*> work + size * width)
-                    else:
-                        gather_rows(size, rows, self.orders[block], factor, work + size * width)
-                    width += self.orders[block]
-                if self.hermitian[block]:
-                    choose(size, width, <number*> work, <number*> &self.bases[self.basis_offsets[k]])
-                else:
-                    choose(size, width, work, &self.bases[self.basis_offsets[k]])
+    cdef inline index stack_of(self, index k, Matrix* stack, Matrix* adjoint) noexcept nogil:
+        """Returns the separator's size."""
+        cdef index size = self.side_starts[2 * k + 1] - self.side_starts[2 * k]
+        cdef index rows = padded(self.orders[self.sides[2 * k]]) + padded(self.orders[self.sides[2 * k + 1]]) + size
+        cdef bint hermitian = self.hermitian[self.sides[2 * k]]
+        stack[0] = matrix_at(&self.bases[self.basis_offsets[k]], rows, size, hermitian)
+        adjoint[0] = matrix_at(stack.re + stack.stride * size * (1 + hermitian), size, size, hermitian)
+        return size
 
-    def transform(self, double[::1] x, bint back):
-        cdef index k, size
-        cdef double* basis
-        cdef double* work = &self.work[0]
+    cdef void choose(self, index k) noexcept nogil:
+        cdef Matrix stack, adjoint, rows
+        cdef index size = self.stack_of(k, &stack, &adjoint), side, block, n, j, middle, filled = 0
+        clear(stack, size)
+        for side in range(2 * k, 2 * k + 2):
+            block = self.sides[side]
+            n = self.orders[block]
+            middle = (self.factor_offsets[block] + self.factor_offsets[block + 1]) // 2
+            rows = matrix_at(&self.factors[middle], n, n, stack.im != NULL)
+            for j in range(size):
+                copy_column(from_row(column_of(stack, j), filled),
+                            column_of(rows, self.indices[self.side_starts[side] + j]), n)
+            filled += padded(n)
+        for j in range(size):
+            stack.re[filled + j + j * stack.stride] = 1
+        orthonormalize(stack, size, filled, stack.stride, absent())
+        copy_adjoint(adjoint, from_row(stack, filled), size, size)
+
+    cdef void apply(self, index k, index thread) noexcept nogil:
+        cdef Matrix stack, adjoint
+        cdef index size = self.stack_of(k, &stack, &adjoint), vector
+        cdef double* scratch = &self.scratch[thread, 0]
+        for vector in range(self.vectors.shape[0]):
+            transform(
+                size, from_row(stack, stack.stride - padded(size)) if self.back else adjoint, self.back,
+                &self.vectors[vector, self.first_columns[k]], matrix_at(scratch, size, size, stack.im != NULL),
+                matrix_at(scratch + 2 * size * padded(size), size, size, stack.im != NULL),
+            )
+
+    def update(self, factors):
+        self.factors = factors
         with nogil:
-            for k in range(self.first_columns.shape[0]):
-                size = self.side_starts[2 * k + 1] - self.side_starts[2 * k]
-                basis = &self.bases[self.basis_offsets[k]]
-                if self.hermitian[self.sides[2 * k]]:
-                    transform(size, <number*> basis, back, &x[self.first_columns[k]], <number*> work)
-                else:
-                    transform(size, basis, back, &x[self.first_columns[k]], work)
+            run(self.crew, choose_chunk, <void*> self, self.chunks.shape[0] - 1)
+
+    def transform(self, vectors, bint back):
+        self.vectors, self.back = vectors, back
+        with nogil:
+            run(self.crew, apply_chunk, <void*> self, self.chunks.shape[0] - 1)
+
+
+cdef void choose_chunk(void* bases, index chunk, index _thread) noexcept nogil:
+    cdef index k
+    for k in range((<Bases> bases).chunks[chunk], (<Bases> bases).chunks[chunk + 1]):
+        (<Bases> bases).choose(k)
+
+
+cdef void apply_chunk(void* bases, index chunk, index thread) noexcept nogil:
+    cdef index k
+    for k in range((<Bases> bases).chunks[chunk], (<Bases> bases).chunks[chunk + 1]):
+        (<Bases> bases).apply(k, thread)

@@ -49,3 +49,30 @@ def test_min_fill_always_takes_a_vertex_of_least_fill(adjacency, seed):
 
 def test_min_fill_gives_up_at_its_budget():
     assert ordering.minimum_fill_within(weighted(random_adjacency(0, 200, 0.1), 0), 1000) is None
+
+
+def lopsided(rng):
+    """A clique, a star or a dense lump, with a tail, and with a few vertices far heavier than the rest."""
+    head, tail, kind = int(rng.integers(1, 260)), int(rng.integers(0, 260)), rng.integers(3)
+    first, second = np.triu_indices(head, 1)
+    kept = [first >= 0, first == 0, rng.random(len(first)) < 0.5][kind]
+    along = head + np.arange(tail)
+    before = np.where(rng.random(tail) < rng.choice([0, 0.5, 1]), 0, along - 1)
+    weights = np.ones(head + tail, np.int64)
+    weights[rng.choice([0, 0, *rng.integers(head + tail, size=3)], rng.integers(4))] = 10 ** rng.integers(1, 7)
+    return Graph.from_entries(
+        head + tail, np.append(first[kept], along), np.append(second[kept], before), weights=weights
+    )
+
+
+@pytest.mark.parametrize("name", ["amd", "min-fill", "nested-dissection", "natural"])
+@given(seeds)
+def test_every_ordering_takes_a_lopsided_graph(name, seed):
+    graph = lopsided(np.random.default_rng(seed))
+    assert sorted(ordering.elimination_order(graph, name)) == list(range(graph.n))
+
+
+def test_metis_takes_a_vertex_with_nearly_all_the_weight():
+    n = 200
+    star = Graph.from_entries(n, np.zeros(n - 1), np.arange(1, n), weights=np.repeat([3600, 1], [1, n - 1]))
+    assert ordering.nested_dissection(star)[-1] == 0

@@ -13,8 +13,6 @@ from threadpoolctl import threadpool_info
 
 import csdrcore as csdr
 from csdrcore import workers
-from csdrcore.conversion.converted import decomposition_of
-from csdrcore.solver import conelp_bridge
 from csdrcore.solver.kkt import factorization
 
 
@@ -44,22 +42,6 @@ def test_kkt_solver_gives_stock_conelp_the_same_iterates(backend, equalities):
     ours, stock = cvxopt.solvers.conelp(**arguments, kktsolver=kkt), cvxopt.solvers.conelp(**arguments)
     assert (ours["status"], ours["iterations"]) == ("optimal", stock["iterations"])
     assert ours["primal objective"] == pytest.approx(stock["primal objective"], rel=1e-9)
-
-
-def test_our_cone_arithmetic_gives_the_iterates_of_stock_conelp(monkeypatch):
-    monkeypatch.setattr(conelp_bridge, "_SHORT_STEP", 0.99)
-    problem = random_problem(2, equalities=1)
-    # Data that the scaling leaves as it is, so that both start from the same point.
-    columns = np.maximum(np.abs(problem["c"]), np.abs(problem["G"]).max(axis=0))
-    problem |= {key: problem[key] / columns for key in "cGA"}
-    problem |= {key: problem[key] / np.abs(problem["A"]).max() for key in "Ab"}
-    converted = csdr.convert(csdr.ConeProgram(**problem), merge=(99, 0))
-    size = np.linalg.norm(np.append(decomposition_of(converted).form.h.data, problem["b"]))
-    converted = converted.update(h=problem["h"] / size, b=problem["b"] / size)
-    history = csdr.solve(converted).history
-    for steps in (1, 3, 5):
-        stock = cvxopt.solvers.conelp(**converted.to_cvxopt(), options={"maxiters": steps, "show_progress": False})
-        assert history[steps].objective == pytest.approx(stock["primal objective"], rel=1e-7)
 
 
 def test_dependent_constraints(backend):
@@ -140,7 +122,7 @@ def test_limits_end_the_solve_with_the_best_iterate():
     assert unreachable.accuracy == min(row.accuracy for row in unreachable.history) < 1e-8
     assert "inaccurate" in repr(pickle.loads(pickle.dumps(unreachable)))
     with pytest.raises(MemoryError, match="GB.*coupling"):
-        csdr.solve(program, memory_limit=1e-6)
+        csdr.solve(program, merge="none", memory_limit=1e-6)
 
 
 def test_global_state_is_left_alone_even_by_concurrent_solves(backend, capsys):
@@ -167,7 +149,7 @@ def test_an_updated_program_is_not_analysed_again(monkeypatch):
     problem = random_problem(0, equalities=1)
     converted = csdr.convert(csdr.ConeProgram(**problem), merge="none")
     first = csdr.solve(converted)
-    monkeypatch.delattr("csdrcore.solver.kkt.system.analyse")
+    monkeypatch.delattr("csdrcore.solver.kkt.reduced.analyse")
     assert csdr.solve(converted.update(c=2 * problem["c"])).objective == pytest.approx(2 * first.objective)
 
 
@@ -175,7 +157,7 @@ def test_threads_do_not_change_the_answer(monkeypatch):
     program = csdr.ConeProgram(**diagonal_problem(ring_laplacian(120).toarray()), A=np.eye(120)[:3], b=np.ones(3))
     alone = csdr.solve(program, merge=(4, 4), threads=1)
     monkeypatch.setattr(workers, "available_cores", lambda: 3)
-    monkeypatch.setattr(workers, "_WORTH_A_THREAD", 1)
+    monkeypatch.setattr(workers, "_WORTH_A_PART", 1)
     monkeypatch.setattr(factorization, "_WORTH_THREADS", 1)
     together = csdr.solve(program, merge=(4, 4), threads=3)
     assert (together.status, together.iterations) == ("optimal", alone.iterations)

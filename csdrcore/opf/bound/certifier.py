@@ -26,7 +26,7 @@ class Certifier(Application):
     """Keeps the best certified bound, and asks for more iterations while it lags behind the objective."""
 
     sign = -1.0
-    checks_rays = True
+    certifies = True
 
     def __init__(self, relaxation: RelaxedModel, converted: Decomposition, tolerance: float) -> None:
         self._relaxation, self._converted, self._tolerance = relaxation, converted, tolerance

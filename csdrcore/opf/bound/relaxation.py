@@ -8,7 +8,6 @@ import scipy.sparse as sp
 from csdrcore.arrays import Flags, Indices, Reals
 from csdrcore.conversion.builder import Builder
 from csdrcore.conversion.program import ProgramData
-from csdrcore.opf.bound.anchors import Anchors
 from csdrcore.opf.model.equations import FLOW_FORMS, Model
 
 Limits = Flags  # which branches' limits a relaxation holds, in the rows RATINGS and ANGLES
@@ -26,7 +25,6 @@ class RelaxedModel:
     program: ProgramData
     offset: float
     model: Model
-    anchors: Anchors
     start: Reals
     columns: Indices  # the entry of x for each of the model's multipliers, or -1
     floor: Reals  # the pieces are `floor` plus, where free, a variable of z
@@ -70,8 +68,8 @@ def limits_that_can_bind(model: Model) -> Limits:
 class _Assembler:
     """Declares the variables, and then adds the groups of equalities one method at a time."""
 
-    def __init__(self, model: Model, limits: Limits, anchors: Anchors) -> None:
-        self.model, self.anchors, self.builder = model, anchors, Builder()
+    def __init__(self, model: Model, limits: Limits) -> None:
+        self.model, self.builder = model, Builder()
         self.columns = np.full(model.rows["side"].stop, -1)
         network, pieces, builder = model.network, model.pieces, self.builder
         self.floor, ceiling = _finite_ranges(model)
@@ -113,8 +111,7 @@ class _Assembler:
         rows = self.builder.equalities(constants)
         self.columns[form_rows] = rows
         coefficients = self.model.forms[form_rows].tocoo()
-        for part in self.anchors.matrices(rows[coefficients.row], *self.model.matrix_entries(coefficients)):
-            self.builder.add_matrices(*part)
+        self.builder.add_matrices(rows[coefficients.row], *self.model.matrix_entries(coefficients))
         return rows
 
     def _on_pieces(self, rows: Indices, matrix: sp.csr_array) -> None:
@@ -171,12 +168,12 @@ class _Assembler:
         return float(self.model.constant_costs.sum() + pieces.linear @ self.floor + fixed.sum())
 
 
-def build_relaxation(model: Model, limits: Limits, anchors: Anchors) -> RelaxedModel:
-    parts = _Assembler(model, limits, anchors)
+def build_relaxation(model: Model, limits: Limits) -> RelaxedModel:
+    parts = _Assembler(model, limits)
     parts.power_balance()
     parts.voltage_limits()
     parts.branch_limits()
     parts.side_constraints()
     offset = parts.costs()
     program = parts.builder.program(len(model.network.bus_rows), model.periods)
-    return RelaxedModel(program, offset, model, anchors, parts.builder.start, parts.columns, parts.floor, parts.free)
+    return RelaxedModel(program, offset, model, parts.builder.start, parts.columns, parts.floor, parts.free)

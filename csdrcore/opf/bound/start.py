@@ -1,7 +1,5 @@
 """A starting point that suits power networks: flat voltages, blurred less across stiffer branches."""
 
-from functools import partial
-
 import numpy as np
 
 from csdrcore.arrays import Indices, Reals
@@ -41,7 +39,7 @@ def starting_point(relaxation: RelaxedModel, converted: Decomposition) -> Start:
     first, second, direct, mirrored = layout.lower_entries()
     z = np.zeros(layout.cone.size)
     z[: len(relaxation.start)] = relaxation.start
-    covariance = relaxation.anchors.entries(partial(_covariance, model), first, second, of_u=True).real
+    covariance = _covariance(model, first, second)
     z[np.minimum(direct, mirrored)] = covariance * np.median(model.network.starting_magnitudes) ** 2
     amounts = np.abs(relaxation.pieces(z))
     cost = ((np.abs(model.pieces.linear) + model.pieces.quadratic * amounts) * amounts)[relaxation.free].sum()

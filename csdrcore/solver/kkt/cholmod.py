@@ -23,7 +23,7 @@ class _Cholmod(ABC):
 
     def __init__(self, structure: Structure, workers: Workers) -> None:
         self._structure = structure
-        self._signs = np.where(within_runs(structure.widths) < structure.positives[structure.supernode_of], 1.0, -1.0)
+        self._signs = structure.signs
         # Only the simplicial LDL' takes the negative pivots that equalities bring.
         self._definite = bool((self._signs > 0).all())
         self._shift = 1e-15 if self._definite else 1e-13
@@ -49,8 +49,10 @@ class _Cholmod(ABC):
             self._shift *= 10
         raise ArithmeticError("the Schur matrix is not definite")
 
-    def solve(self, rhs: Reals) -> Reals:
-        return self._solve(rhs) if len(rhs) else rhs
+    def solve(self, vectors: Reals) -> None:
+        order = self._structure.order
+        for vector in vectors if len(order) else ():
+            vector[order] = self._solve(vector[order])
 
     @abstractmethod
     def _try(self, lower: sp.csc_array) -> bool: ...

@@ -1,39 +1,40 @@
 """The interface of a factorization of the reduced KKT matrix, and the package's own."""
 
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from csdrcore._kernels import multifrontal
+from csdrcore._kernels import multifrontal, substitution
 from csdrcore.arrays import Indices, Reals, roots_of, starts_of
 from csdrcore.solver.kkt.structure import Structure, factorization_flops
 from csdrcore.workers import Workers
 
-_WORTH_THREADS = 2e7  # nanoseconds
-_BETWEEN_INTERRUPTS = 2e8  # nanoseconds
+_WORTH_THREADS = 3e5  # nanoseconds
+_BETWEEN_INTERRUPTS = 10**9  # nanoseconds
 _FRONT_COST, _ENTRY_COST, _FLOP_RATE = 200, 6.0, 30  # nanoseconds per front and per entry, and flops per nanosecond
-_PARALLEL_BLAS_FLOPS = 3e8
+SLACK = 8  # doubles that the kernels may read beyond the panels
 _RUINED = 1e-15  # a pivot below this share of its original size is all rounding error
 
 
 class Factorization(Protocol):
-    """Vectors are in elimination order."""
-
     bytes_needed: float
     """Beyond the panels. Known before anything large is allocated."""
 
     def factor(self, panels: Reals, sizes: Reals) -> None:
         """Factor the matrix in `panels`, which may be overwritten, or one close to it if it is singular.
 
-        `sizes` gives each pivot's magnitude before cancellation, and is set to 0 where a pivot is replaced.
+        `sizes` gives the pivots' magnitudes before cancellation, in elimination order. It is set to 0 where one is
+        replaced.
         """
 
-    def solve(self, rhs: Reals) -> Reals:
-        """Solve with the last factor. `rhs` may be overwritten."""
+    def solve(self, vectors: Reals) -> None:
+        """Replace one or two rows, in the unknowns' own order, by their solutions with the last factor."""
 
 
 class FrontTree(NamedTuple):
-    """Per supernode: its rows, their places in the parent's, its children, and how many pivots are positive."""
+    """Per supernode: its rows, their places in the parent's, its children, and its pivots' signs."""
 
     row_starts: Indices
     rows: Indices
@@ -41,7 +42,9 @@ class FrontTree(NamedTuple):
     child_starts: Indices
     children: Indices
     widths: Indices
-    positives: Indices
+    signs: Reals
+    nodes: Indices  # by group of subtrees, and then the top
+    group_starts: Indices
 
 
 class FrontStorage(NamedTuple):
@@ -74,69 +77,53 @@ def _share_subtrees(parent: Indices, work: Reals, threads: int) -> Indices:
     return best
 
 
+def _steps(work_before: Indices, group_starts: Indices) -> Iterator[tuple[Indices, Indices]]:
+    """Ranges of nodes, for all groups side by side and then for the top. Ctrl-C is noticed between steps."""
+    for starts in (group_starts[:-1], group_starts[-2:]):
+        low, high = work_before[starts[:-1]], work_before[starts[1:]]
+        count = -(-int((high - low).max()) // _BETWEEN_INTERRUPTS)
+        yield from pairwise(
+            np.searchsorted(work_before, low + (high - low) * k // max(count, 1)) for k in range(count + 1)
+        )
+
+
 class Multifrontal:
-    """Threads take separate subtrees, and then BLAS takes all threads for the large fronts at the top."""
+    """Threads take separate subtrees, and then share each of the large fronts at the top."""
 
     def __init__(self, structure: Structure, workers: Workers) -> None:
         self._structure, self._workers = structure, workers
         separators = structure.heights - structure.widths
         flops = factorization_flops(structure.widths, separators)
-        self._work = (
-            _FRONT_COST + flops / _FLOP_RATE + separators**2 + _ENTRY_COST * structure.heights * structure.widths
-        )
-        thread = _share_subtrees(structure.parent, self._work, workers.threads)
-        self._top = np.flatnonzero(thread == workers.threads)
-        self._subtrees = [np.flatnonzero(thread == k) for k in range(workers.threads)]
-        self._threads = range(workers.threads if len(self._top) < len(thread) else 1)
-        self._parallel_top = bool(flops[self._top].max(initial=0) > _PARALLEL_BLAS_FLOPS)
-        self._thread_of_unknown = thread[structure.supernode_of]
+        work = _FRONT_COST + flops / _FLOP_RATE + separators**2 + _ENTRY_COST * structure.heights * structure.widths
+        group = _share_subtrees(structure.parent, work, workers.threads)
+        if work.sum() >= _WORTH_THREADS:
+            workers.recruit()
+        self._nodes = np.argsort(group, kind="stable")
+        self._group_starts = starts_of(np.bincount(group, minlength=workers.threads + 1))
+        self._steps = list(_steps(starts_of(work[self._nodes].astype(np.int64)), self._group_starts))
         self._update_offsets, self._update_size = multifrontal.plan_updates(
-            structure.parent, separators, thread, workers.threads + 1
+            structure.parent, separators, group, workers.threads + 1
         )
         self.bytes_needed = 8.0 * self._update_size
-        self._fronts: list[multifrontal.Fronts] = []
+        self._fronts: multifrontal.Fronts | None = None
 
-    def _allocate(self, panels: Reals) -> None:
-        structure = self._structure
+    def _allocate(self, panels: Reals) -> multifrontal.Fronts:
+        structure, team = self._structure, self._workers.team
         by_parent = np.argsort(structure.parent, kind="stable")
         child_starts = starts_of(np.bincount(structure.parent + 1, minlength=len(by_parent) + 1))[1:]
         tree = FrontTree(
-            structure.row_starts,
-            structure.rows,
-            structure.places_in_parent(),
-            child_starts,
-            by_parent,
-            structure.widths,
-            structure.positives,
-        )
-        storage = FrontStorage(structure.offsets, panels, self._update_offsets, np.empty(self._update_size))
-        self._fronts = [multifrontal.Fronts(tree, storage) for _ in self._threads]
-
-    def _factor_nodes(self, thread: int, nodes: Indices, sizes: Reals, ruined: float) -> None:
-        stops = np.flatnonzero(np.diff(np.cumsum(self._work[nodes]) // _BETWEEN_INTERRUPTS)) + 1
-        for chunk in np.split(nodes, stops):
-            if not self._workers.interrupted.is_set():
-                self._fronts[thread].factor(chunk, sizes, ruined)
+            structure.row_starts, structure.rows, structure.places_in_parent(), child_starts, by_parent,
+            structure.widths, structure.signs, self._nodes, self._group_starts,
+        )  # fmt: skip
+        storage = FrontStorage(structure.offsets, panels, self._update_offsets, np.zeros(self._update_size + SLACK))
+        self._solver = substitution.Solver(tree, storage, structure.order, team)
+        return multifrontal.Fronts(tree, storage, team)
 
     def factor(self, panels: Reals, sizes: Reals, ruined: float = _RUINED) -> None:
         """Pivots below the share `ruined` of their sizes are replaced."""
-        if not self._fronts:
-            self._allocate(panels)
-        self._workers.map(lambda k: self._factor_nodes(k, self._subtrees[k], sizes, ruined), self._threads)
-        with self._workers.parallel_blas(self._parallel_top):
-            self._factor_nodes(0, self._top, sizes, ruined)
+        self._fronts = self._fronts or self._allocate(panels)
+        for firsts, lasts in self._steps:
+            self._fronts.factor(firsts, lasts, sizes, ruined)
 
-    def solve(self, rhs: Reals) -> Reals:
-        def forward(thread: int) -> Reals:
-            # Each thread collects its own contributions to the top.
-            x = np.where(self._thread_of_unknown == thread, rhs, 0.0)
-            self._fronts[thread].forward(self._subtrees[thread], x)
-            return x
-
-        x = np.where(self._thread_of_unknown == self._workers.threads, rhs, 0.0)
-        for part in self._workers.map(forward, self._threads):
-            x += part
-        self._fronts[0].forward(self._top, x)
-        self._fronts[0].backward(self._top, x)
-        self._workers.map(lambda k: self._fronts[k].backward(self._subtrees[k], x), self._threads)
-        return x
+    def solve(self, vectors: Reals) -> None:
+        self._solver.solve(vectors)

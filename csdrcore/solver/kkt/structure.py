@@ -1,7 +1,7 @@
-"""The fixed pattern of the reduced KKT matrix [[H, A'], [A, 0]] and of its factor.
+"""The fixed pattern of the reduced KKT matrix and of its factor.
 
-Each cone makes a dense block of H on the columns that touch it, and so does each row of A. Columns that
-touch the same cones are ordered as one weighted vertex, which makes the graph far smaller than H.
+Each element makes a dense block on the columns that touch it. Columns that touch the same elements are ordered as one
+weighted vertex, which makes the graph far smaller than the matrix.
 """
 
 from collections.abc import Callable
@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from csdrcore._kernels import consistency, merging
-from csdrcore.arrays import Indices, Reals, inverse_permutation, ranges, run_numbers, starts_of
+from csdrcore.arrays import Indices, Reals, inverse_permutation, ranges, run_numbers, starts_of, within_runs
 from csdrcore.chordal import ordering
 from csdrcore.chordal.graph import Graph
 from csdrcore.chordal.supernodes import Supernodes
@@ -22,6 +22,7 @@ from csdrcore.chordal.tree import list_cliques
 _ENTRY_COST = 150.0  # assembling an entry of the factor, and solving with it
 _MIN_FILL_STEP = 20  # a list item that min-fill visits, spread over a few iterations
 _DISSECTION_EDGE, _DISSECTION_START = 2000, 1e8  # METIS per stored edge, and for any graph, likewise
+_WIDEST_FREE_GROUP = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ class Structure:
     order: Indices
     parent: Indices
     widths: Indices
-    positives: Indices  # how many of a supernode's unknowns are x's; the y's follow them
+    signs: Reals  # of the pivots
     row_starts: Indices
     rows: Indices
 
@@ -55,8 +56,8 @@ class Structure:
     @cached_property
     def diagonal(self) -> Indices:
         """Where each diagonal entry is stored."""
-        places = np.arange(len(self.order))
-        return self.locate(places, places)
+        node = self.supernode_of
+        return self.offsets[node] + within_runs(self.widths) * (self.heights[node] + 1)
 
     def places_in_parent(self) -> Indices:
         return consistency.places_in_parent(self.row_starts, self.rows, self.parent, self.heights - self.widths)
@@ -72,13 +73,21 @@ def factorization_flops(widths: Indices, separators: Indices) -> Reals:
     return ((widths + separators) ** 3.0 - separators**3.0) / 3
 
 
-def _group_columns(incidence: sp.csc_array, variables: int) -> Indices:
+def _group_columns(incidence: sp.csc_array, border: tuple[Indices, Indices], unknowns: int) -> Indices:
     """Equal hashes join columns. A collision only adds zeros to the pattern."""
-    keys = np.random.default_rng(0).integers(1, 2**40, incidence.shape[0])
-    keys[np.bincount(incidence.indices, minlength=len(keys)) < 2] = 0
-    hashes = np.diff(starts_of(keys[incidence.indices])[incidence.indptr])
-    alone = (hashes == 0) | (np.arange(len(hashes)) >= variables)
-    hashes[alone] = -1 - np.flatnonzero(alone)
+    keys = np.cumprod(np.full(max(incidence.shape[0], unknowns), 0x9E3779B97F4A7C15, np.uint64)) >> np.uint64(24)
+    keys, variables = keys.astype(np.int64), incidence.shape[1]
+    shared = np.bincount(incidence.indices, minlength=len(keys)) > 1
+    hashes = -1 - np.arange(unknowns)
+    sums = np.diff(starts_of((keys * shared)[incidence.indices])[incidence.indptr])
+    hashes[:variables][sums > 0] = sums[sums > 0]
+    if len(border[0]):
+        # Columns that meet only in the border are joined a few at a time, so that BLAS can eliminate them.
+        counts = np.bincount(border[1], minlength=variables)
+        free = np.flatnonzero((sums == 0) & (counts > 3))
+        sums = np.bincount(border[1], keys[border[0]] >> 10, variables).astype(np.int64)
+        free = free[np.argsort(sums[free], kind="stable")]
+        hashes[free] = sums[free] + np.arange(len(free)) // np.minimum(counts[free], _WIDEST_FREE_GROUP)
     _, first, group = np.unique(hashes, return_index=True, return_inverse=True)
     return inverse_permutation(np.argsort(first))[group]
 
@@ -100,39 +109,42 @@ def _least_work(graph: Graph, constrain: Callable[[Indices], Indices]) -> Supern
     return min(candidates, key=lambda candidate: candidate[0])[1]
 
 
-def analyse(incidence: sp.csc_array, A: sp.csr_array, require_memory: Callable[[float], None]) -> Structure:
-    """`incidence` has a row for each cone and each row of A, and a column for each x and then each y."""
-    equalities, variables = A.shape
-    require_memory(8.0 * float(np.bincount(incidence.indices).max(initial=0)) ** 2)
-    group = _group_columns(incidence, variables)
+def analyse(
+    incidence: sp.csc_array, border: tuple[Indices, Indices], kinds: Indices, require_room: Callable[[float, int], None]
+) -> Structure:
+    """The arguments are those of `Elements`. `require_room` takes bytes, and the order of the largest dense part."""
+    largest = int(np.bincount(incidence.indices).max(initial=0))
+    require_room(8.0 * largest**2, largest)
+    group = _group_columns(incidence, border, len(kinds))
     weights = np.bincount(group).astype(np.int64)
     column = run_numbers(np.diff(incidence.indptr))
-    touched = sp.csr_array(
-        (np.ones(incidence.nnz, np.float32), (incidence.indices, group[column])),
-        shape=(incidence.shape[0], len(weights)),
-    )
-    require_memory(40 * min(np.square(np.diff(touched.indptr), dtype=float).sum(), float(len(weights)) ** 2))
-    graph = Graph.from_entries(len(weights), *sp.tril(touched.T @ touched, -1).coords, weights=weights)
+    touched = sp.csr_array((incidence.data, (incidence.indices, group[column])), (incidence.shape[0], len(weights)))
+    require_room(40 * min(np.square(np.diff(touched.indptr), dtype=float).sum(), float(len(weights)) ** 2), largest)
+    pairs, links = touched.T.tocsr() @ touched, (group[border[0]], group[border[1]])
+    ends = np.append(run_numbers(np.diff(pairs.indptr)), links[0]), np.append(pairs.indices, links[1])
+    graph = Graph.from_entries(len(weights), *ends, weights=weights)
+    kind = np.zeros(len(weights), np.int64)
+    kind[group] = kinds
 
-    def y_after_its_x(order: Indices) -> Indices:
+    def border_after_its_x(order: Indices) -> Indices:
         """Then every pivot has a known sign, and none needs to be searched for."""
-        if not equalities:
+        if not len(links[0]):
             return order
-        key = inverse_permutation(order).astype(float)
-        np.maximum.at(key, group[variables + run_numbers(np.diff(A.indptr))], key[group[A.indices]] + 0.5)
-        return np.argsort(key, kind="stable")
+        key = 3 * inverse_permutation(order)
+        last = np.where(kind > 0, -1, key)
+        np.maximum.at(last, links[0], key[links[1]] + kind[links[0]])
+        return np.argsort(last, kind="stable")
 
-    nodes = _least_work(graph, y_after_its_x)
+    nodes = _least_work(graph, border_after_its_x)
     nodes = nodes.merge(merging.for_factorization(nodes.parent, nodes.sizes, nodes.separators).view(bool))
-    is_y = nodes.order >= len(weights) - equalities
-    x_first = np.concatenate([nodes.order[~is_y], nodes.order[is_y]])
-    tree = list_cliques(graph, Supernodes(x_first, nodes.of_vertex, nodes.parent, nodes.sizes, nodes.separators))
-    sizes = weights[tree.ordering]
+    by_kind = nodes.order[np.argsort(kind[nodes.order], kind="stable")]
+    tree = list_cliques(graph, Supernodes(by_kind, nodes.of_vertex, nodes.parent, nodes.sizes, nodes.separators))
+    sizes, order = weights[tree.ordering], np.argsort(inverse_permutation(tree.ordering)[group], kind="stable")
     return Structure(
-        order=np.argsort(inverse_permutation(tree.ordering)[group], kind="stable"),
+        order=order,
         parent=nodes.parent,
         widths=nodes.sizes,
-        positives=np.bincount(nodes.of_vertex[group[:variables]], minlength=len(nodes.parent)).astype(np.int64),
+        signs=np.where(kinds[order] == 1, -1.0, 1.0),
         row_starts=starts_of(nodes.sizes + nodes.separators),
         rows=ranges(starts_of(sizes)[tree.positions], sizes[tree.positions]),
     )

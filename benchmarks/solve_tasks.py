@@ -1,0 +1,49 @@
+"""The tasks that time whole solves. They use public names only, so that they run on any release."""
+
+from typing import Any
+
+import numpy as np
+
+import csdrcore as csdr
+from benchmarks.job import Job, Record, Timed
+
+_RESULT_KEYS = (
+    "status", "objective", "accuracy", "iterations", "timings", "constraints", "consistency_constraints", "blocks",
+    "largest_block", "lower_bound", "upper_bound", "exact", "eigenvalue_ratio", "flow_limits", "message",
+)  # fmt: skip
+
+
+def is_sdpa(case: str) -> bool:
+    return ".dat-s" in case
+
+
+def _record(result: Any) -> Record:
+    return {key: getattr(result, key) for key in _RESULT_KEYS if hasattr(result, key)}
+
+
+def solve(job: Job, options: dict[str, Any]) -> Timed:
+    """From the data in memory to the result: modelling, conversion, solve and, for a case, certificate and check."""
+    options = options | {"threads": job.threads}
+    data = csdr.formats.read_sdpa(job.case) if is_sdpa(job.case) else csdr.opf.read_case(job.case)
+    function: Any = (
+        csdr.solve if is_sdpa(job.case) else csdr.opf.solve_periods if "loads" in options else csdr.opf.solve
+    )
+
+    def timed() -> Record:
+        try:
+            result = function(data, **options)
+        except MemoryError:
+            return {"status": "memory cap"}
+        return _record(result)
+
+    return timed
+
+
+def restart(job: Job, options: dict[str, Any]) -> Timed:
+    """A solve after each load has changed by 1% up or down, or all of them up. It starts from the last if told to."""
+    case, warm, alike = csdr.opf.read_case(job.case), options.pop("warm"), options.pop("alike")
+    options = options | {"threads": job.threads}
+    if warm:
+        options["start"] = csdr.opf.solve(case, **options)
+    case.bus[:, 2:4] *= 1.01 if alike else np.random.default_rng(0).choice([0.99, 1.01], (len(case.bus), 1))
+    return lambda: _record(csdr.opf.solve(case, **options))

@@ -1,0 +1,12 @@
+"""See csrc/solver/schur_rows.pyx."""
+
+from typing import Any
+
+from csdrcore._kernels.team import Team
+from csdrcore.arrays import Indices, Reals
+
+class Elements:
+    def __init__(self, elements: Any, offsets: Indices, target: Any, team: Team) -> None: ...
+    def add(self, scaling: Any, clears: bool) -> None: ...
+
+def add_matrix(target: Any, unknowns: Indices, matrix: Reals) -> None: ...

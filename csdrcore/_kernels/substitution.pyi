@@ -1,0 +1,10 @@
+"""See csrc/solver/substitution.pyx."""
+
+from typing import Any
+
+from csdrcore._kernels.team import Team
+from csdrcore.arrays import Indices, Reals
+
+class Solver:
+    def __init__(self, tree: Any, storage: Any, order: Indices, team: Team) -> None: ...
+    def solve(self, vectors: Reals) -> None: ...

@@ -1,0 +1,93 @@
+"""Our own interior-point method: Mehrotra's predictor and corrector (1992) on the self-dual embedding."""
+
+import math
+
+import numpy as np
+
+from csdrcore.arrays import Reals
+from csdrcore.solver.judge import Measures
+from csdrcore.solver.kkt.cones import Scaling
+from csdrcore.solver.kkt.system import KktSystem
+from csdrcore.solver.monitor import Monitor
+from csdrcore.solver.newton import Direction, Newton, residual_of
+from csdrcore.solver.point import Point
+
+# A step goes this share of the way to the cone's boundary. Where it is short, less keeps the point better centred.
+_FULL_STEP, _SHORT_STEP = 0.99, 0.9
+_ERROR_SHARE = 0.05  # of the residual, that a direction may leave
+_LEAST_RESIDUAL = 0.02  # share of the tolerance below which it need not fall
+_RETREATS = 6
+
+
+def iterate(system: KktSystem, monitor: Monitor, z: Reals, tolerance: float) -> str:
+    """From x = 0 and an interior z. Returns why it stopped, or raises an ArithmeticError."""
+    scaling, s = system.cones.centred_at(z)
+    point = _point(system, np.zeros(len(system.program.c)), z, s, 1.0, 1.0, scaling)
+    iteration, careful = 0, False
+    while True:
+        with system.stopwatch("checks"):
+            measures = monitor.observe(point, iteration)
+        if (reason := monitor.reason_to_stop(iteration)) is not None:
+            return reason
+        weights = _error_weights(system, point, measures, tolerance)
+        newton = Newton(system, point, weights, careful)
+        for x, z in () if iteration else contradictions(system):
+            monitor.offer_rays(_point(system, x, z, 0 * z, 0.0, 1.0, None))
+        affine = newton.predictor()
+        centring = (1 - min(1.0, _reach(system, point, affine))) ** 3
+        target = centring * newton.product / (system.cones.degree + 1)
+        total = system.cones.corrected_sum(affine.ds, affine.dz, target)
+        pair = target - point.tau * point.kappa - affine.dtau * affine.dkappa
+        direction = newton.direction(1 - centring, total, pair)
+        direction = newton.refined(direction)
+        careful = newton.needs_care
+        point, iteration = _advance(system, point, direction), iteration + 1
+
+
+def contradictions(system: KktSystem) -> list[tuple[Reals, Reals]]:
+    """Rays (x, z) from dependent constraints that disagree, which an iteration would not find. Needs a factor."""
+    program = system.program
+    n, rows = len(program.c), len(program.rows)
+    if (vector := system.null_part(np.concatenate([-program.c, program.h[rows:]]))) is None:
+        return []
+    x, z = vector[:n], np.append(np.zeros(rows), vector[n:])
+    return [(-np.sign(program.c @ x) * x, 0 * z), (0 * x, -np.sign(program.h @ z) * z)]
+
+
+def _point(system: KktSystem, x: Reals, z: Reals, s: Reals, tau: float, kappa: float, scaling: Scaling | None) -> Point:
+    return Point(x, z, s, tau, kappa, system.times(x), system.transposed_times(z), scaling)
+
+
+def _error_weights(system: KktSystem, point: Point, measures: Measures, tolerance: float) -> Reals:
+    residual = np.abs(residual_of(system, point) * measures.weights).max(initial=0.0)
+    return measures.weights / (_ERROR_SHARE * max(residual, _LEAST_RESIDUAL * tolerance * point.tau))
+
+
+def _reach(system: KktSystem, point: Point, direction: Direction) -> float:
+    """The step to the cone's boundary, if that is not much longer than 1."""
+    least = max(_FULL_STEP, -direction.dtau / point.tau, -direction.dkappa / point.kappa)
+    shortfall = system.cones.shortfall(direction.ds, direction.dz, least)
+    if not math.isfinite(shortfall + direction.dtau + direction.dkappa):
+        raise ArithmeticError("the search direction is not finite")
+    return 1 / shortfall
+
+
+def _advance(system: KktSystem, point: Point, direction: Direction) -> Point:
+    program, cones, n = system.program, system.cones, len(point.x)
+    reach = _reach(system, point, direction)
+    step = reach * (_SHORT_STEP + (_FULL_STEP - _SHORT_STEP) * min(reach, 1.0))
+    # The reach of a large block is only an estimate, and rounding may spoil any.
+    for _ in range(_RETREATS):
+        if (scaling := cones.moved(direction.ds, direction.dz, step)) is not None:
+            break
+        step *= 0.7
+    else:
+        raise ArithmeticError("the iterate left the cone")
+    cones.use(scaling)
+    x, tau = point.x + step * direction.unknowns[:n], point.tau + step * direction.dtau
+    z = cones.z(point.z[len(program.rows) :] + step * direction.unknowns[n:])
+    x_image = system.times(x)
+    # s follows from the share of its residual that is left. The scaling holds it less accurately.
+    s = (1 - step * direction.reduction) * (point.x_image + point.s - point.tau * program.h) + tau * program.h - x_image
+    s[len(program.rows) :] = 0
+    return Point(x, z, s, tau, point.kappa + step * direction.dkappa, x_image, system.transposed_times(z), scaling)

@@ -1,0 +1,19 @@
+"""A point of the self-dual embedding, with the products that everything else needs of it."""
+
+from typing import NamedTuple
+
+from csdrcore.arrays import Reals
+from csdrcore.solver.kkt.cones import Scaling
+
+
+class Point(NamedTuple):
+    """The program's own point is this one divided by tau. z ends with y, and s with zeros."""
+
+    x: Reals
+    z: Reals
+    s: Reals
+    tau: float
+    kappa: float
+    x_image: Reals  # the program's matrix times x
+    z_image: Reals  # its transpose times z
+    scaling: Scaling | None  # holds the rows of z that are not packed

@@ -1,0 +1,127 @@
+"""Solves with CVXOPT's own conelp, unmodified and through its public arguments alone.
+
+conelp has no callback, so its points are seen only when it returns, and past its best point it can lose many digits.
+So it first runs to a rough tolerance, and then goes on from there one iteration at a time.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import cvxopt
+import numpy as np
+import scipy.sparse as sp
+
+from csdrcore.arrays import Reals
+from csdrcore.conversion.block_program import cvxopt_vector, embed, unembed
+from csdrcore.solver.conelp_kkt import StockKkt
+from csdrcore.solver.kkt.cones import Cones
+from csdrcore.solver.kkt.packed import PackedProgram
+from csdrcore.solver.kkt.room import Room
+from csdrcore.solver.monitor import Monitor
+from csdrcore.solver.native import contradictions
+from csdrcore.solver.point import Point
+from csdrcore.solver.settings import Settings
+from csdrcore.workers import Stopwatch, Workers
+
+_ROUGH_TOLERANCE = 1e-4
+_RAY_TOLERANCES = (1e-9, 1e-13)  # for running again, if conelp's proof of infeasibility does not hold
+_UNREACHABLE = 1e-30
+
+
+class Stock:
+    def __init__(
+        self,
+        program: PackedProgram,
+        monitor: Monitor,
+        settings: Settings,
+        room: Room,
+        workers: Workers,
+        stopwatch: Stopwatch,
+    ) -> None:
+        self._program, self._monitor, self._settings = program, monitor, settings
+        blocks = program.block_program()
+        self._kkt = StockKkt(blocks, settings.factorization, room, workers, stopwatch)
+        self._arguments, self._cones = blocks.to_cvxopt(), Cones(program, workers, stopwatch)
+        self.iterations = 0
+
+    def _embedded(self, vector: Reals, *, dual: bool) -> Any:
+        cone, whole = self._program.cone, self._program.unpacked(vector)
+        if dual:
+            whole[cone.offsets[0] :] /= np.repeat(1 + cone.hermitian, cone.orders**2)
+        return cvxopt_vector(embed(sp.csc_array(whole[:, None]), cone, cone.embedded()).toarray().ravel())
+
+    def _point(self, x: Reals, z: Reals, s: Reals, tau: float) -> Point:
+        products = self._program.products
+        return Point(x, z, s, tau, 1 - tau, products.times(x), products.transposed_times(z), None)
+
+    def _read(self, result: dict[str, Any], unit: float) -> Point:
+        program, size = self._program, self._program.cone.embedded().size
+        lengths = {"x": len(program.c), "y": program.equalities, "s": size, "z": size}
+        x, y, s, z = (np.zeros(n) if result[k] is None else np.array(result[k]).ravel() for k, n in lengths.items())
+        s, z = unembed(s, program.cone, dual=False), unembed(z, program.cone, dual=True)
+        is_ray = result["x"] is None or result["z"] is None
+        return self._point(unit * x, program.packed(z, y), unit * program.packed(s, 0 * y), float(not is_ray))
+
+    def _show(self, point: Point) -> None:
+        """conelp's s is less accurate than its x near the optimum, so the slack of x is preferred."""
+        slack = self._program.h - point.x_image
+        slack[len(self._program.rows) :] = 0
+        is_inside = self._monitor.judge.is_in_cone(point.x, slack, 0.01 * self._settings.tolerance, is_ray=False)
+        s = np.where(np.arange(len(slack)) < self._program.cone.linear, point.s, slack) if is_inside else point.s
+        # The monitor reads a point that runs away from a tau that collapses.
+        tau = 1 / max(1.0, np.abs(point.x).max(initial=0.0), np.abs(point.z).max(initial=0.0))
+        self._monitor.observe(self._point(tau * point.x, tau * point.z, tau * s, tau), self.iterations)
+
+    def _factor(self, W: dict[str, Any]) -> Callable[[Any, Any, Any], None]:
+        if self.iterations == 1:
+            for x, z in contradictions(self._kkt.system):
+                z = np.append(np.zeros(len(self._program.rows)), z[len(z) - self._program.equalities :])
+                self._monitor.offer_rays(self._point(x, z, 0 * z, 0.0))
+        if self._monitor.has_proof() or self._monitor.is_out_of_time():
+            raise ArithmeticError  # conelp takes it for a singular system, and returns its point
+        self.iterations += 1
+        return self._kkt(W)
+
+    def _leg(self, point: Point, tolerance: float, iterations: int) -> Point:
+        # conelp starts its own pair tau, kappa at a product of 1, so that must be the mean of the others.
+        unit, arguments = float(point.s @ point.z) / max(self._cones.degree, 1) or 1.0, self._arguments
+        result = cvxopt.solvers.conelp(
+            **arguments | {"h": arguments["h"] / unit, "b": arguments["b"] / unit},
+            primalstart={"x": cvxopt_vector(point.x / unit), "s": self._embedded(point.s / unit, dual=False)},
+            dualstart={"y": cvxopt_vector(point.z[len(self._program.rows) :]), "z": self._embedded(point.z, dual=True)},
+            kktsolver=self._factor,
+            options={
+                "show_progress": False, "maxiters": iterations, "refinement": 1, "reltol": tolerance,
+                "feastol": tolerance, "abstol": 1e-4 * tolerance / unit,
+            },
+        )  # fmt: skip
+        return self._read(result, unit)
+
+    def _safe_leg(self, point: Point, tolerance: float, iterations: int) -> Point:
+        """conelp loses its point if rounding takes it out of the cone, so such a leg is repeated up to before that."""
+        before = self.iterations
+        try:
+            return self._leg(point, tolerance, iterations)
+        except (ArithmeticError, ValueError) as error:
+            if self.iterations - before < 3:
+                raise ArithmeticError(f"conelp broke down: {error}") from None
+        iterations, self.iterations = self.iterations - before - 2, before
+        return self._safe_leg(point, tolerance, iterations)
+
+    def iterate(self, z: Reals) -> str:
+        """From x = 0 and an interior z. Returns why it stopped, or raises an ArithmeticError."""
+        monitor, limit = self._monitor, self._settings.max_iterations
+        start = point = self._point(np.zeros(len(self._program.c)), z, self._cones.centred_at(z)[1], 1.0)
+        monitor.observe(start, 0)
+        for tolerance in (_ROUGH_TOLERANCE, *_RAY_TOLERANCES):
+            if (reason := monitor.reason_to_stop(self.iterations)) is not None:
+                return reason
+            if (point := self._safe_leg(start, tolerance, limit - self.iterations)).tau:
+                break
+            monitor.offer_rays(point)
+        while point.tau:
+            self._show(point)
+            if (reason := monitor.reason_to_stop(self.iterations)) is not None:
+                return reason
+            point = self._safe_leg(point, _UNREACHABLE, 1)
+        return "conelp found a proof of infeasibility that does not hold"
