@@ -6,7 +6,7 @@ import numpy as np
 
 from csdrcore.arrays import Reals
 from csdrcore.solver.judge import Measures
-from csdrcore.solver.kkt.cones import Scaling
+from csdrcore.solver.kkt.cones import Scaling, corrector_work, iteration_work
 from csdrcore.solver.kkt.system import KktSystem
 from csdrcore.solver.monitor import Monitor
 from csdrcore.solver.newton import Direction, Newton, residual_of
@@ -17,13 +17,17 @@ _FULL_STEP, _SHORT_STEP = 0.99, 0.9
 _ERROR_SHARE = 0.05  # of the residual, that a direction may leave
 _LEAST_RESIDUAL = 0.02  # share of the tolerance below which it need not fall
 _RETREATS = 6
+_MOST_CENTRING = 0.1  # more than Mehrotra's rule needs no asking for, as correctors centre where it is needed
+_GOOD_REACH, _LEAST_GAIN = 0.95, 1.05  # beyond which no further corrector is tried, and without which neither
+_LOW_PRODUCT = 0.6  # share of the mean to which a corrector raises the products
+_CORRECTOR_SAVINGS = (0.28, 0.1, 0.06, 0.04)  # the share of the iterations that each further one saves
 
 
 def iterate(system: KktSystem, monitor: Monitor, z: Reals, tolerance: float) -> str:
     """From x = 0 and an interior z. Returns why it stopped, or raises an ArithmeticError."""
     scaling, s = system.cones.centred_at(z)
     point = _point(system, np.zeros(len(system.program.c)), z, s, 1.0, 1.0, scaling)
-    iteration, careful = 0, False
+    iteration, careful, correctors = 0, False, _worthwhile_correctors(system)
     while True:
         with system.stopwatch("checks"):
             measures = monitor.observe(point, iteration)
@@ -34,14 +38,14 @@ def iterate(system: KktSystem, monitor: Monitor, z: Reals, tolerance: float) -> 
         for x, z in () if iteration else contradictions(system):
             monitor.offer_rays(_point(system, x, z, 0 * z, 0.0, 1.0, None))
         affine = newton.predictor()
-        centring = (1 - min(1.0, _reach(system, point, affine))) ** 3
+        centring = min((1 - min(1.0, _reach(system, point, affine))) ** 3, _MOST_CENTRING)
         target = centring * newton.product / (system.cones.degree + 1)
         total = system.cones.corrected_sum(affine.ds, affine.dz, target)
         pair = target - point.tau * point.kappa - affine.dtau * affine.dkappa
-        direction = newton.direction(1 - centring, total, pair)
-        direction = newton.refined(direction)
-        careful = newton.needs_care
-        point, iteration = _advance(system, point, direction), iteration + 1
+        direction, reach = _recentred(system, point, newton, newton.direction(1 - centring, total, pair), correctors)
+        if (refined := newton.refined(direction)) is not direction:
+            direction, reach = refined, _reach(system, point, refined)
+        point, iteration, careful = _advance(system, point, direction, reach), iteration + 1, newton.needs_care
 
 
 def contradictions(system: KktSystem) -> list[tuple[Reals, Reals]]:
@@ -72,9 +76,31 @@ def _reach(system: KktSystem, point: Point, direction: Direction) -> float:
     return 1 / shortfall
 
 
-def _advance(system: KktSystem, point: Point, direction: Direction) -> Point:
+def _worthwhile_correctors(system: KktSystem) -> int:
+    work, cone = system.reduced.work, system.program.cone
+    share = (work.solve + corrector_work(cone)) / (work.factor + 2 * work.solve + iteration_work(cone))
+    return sum(share < saving * (1 + k * share) for k, saving in enumerate(_CORRECTOR_SAVINGS))
+
+
+def _recentred(system: KktSystem, point: Point, newton: Newton, direction: Direction, correctors: int) -> tuple[Direction, float]:
+    """Gondzio's correctors (1996): aim at a longer step, and raise the products that would be too small there."""
+    reach, mean = _reach(system, point, direction), newton.product / (system.cones.degree + 1)
+    for _ in range(correctors if reach < _GOOD_REACH else 0):
+        aim = min(1.0, 1.5 * reach + 0.3)
+        low = _LOW_PRODUCT * mean * (1 - aim * direction.reduction)
+        total = direction.total + system.cones.recentring_sum(direction.ds, direction.dz, aim, low) / aim
+        pair = (point.tau + aim * direction.dtau) * (point.kappa + aim * direction.dkappa)
+        trial = newton.direction(direction.reduction, total, direction.pair + max(low - pair, 0) / aim)
+        gain = _reach(system, point, trial) / reach
+        if gain > 1:
+            direction, reach = trial, gain * reach
+        if gain < _LEAST_GAIN or reach >= _GOOD_REACH:
+            break
+    return direction, reach
+
+
+def _advance(system: KktSystem, point: Point, direction: Direction, reach: float) -> Point:
     program, cones, n = system.program, system.cones, len(point.x)
-    reach = _reach(system, point, direction)
     step = reach * (_SHORT_STEP + (_FULL_STEP - _SHORT_STEP) * min(reach, 1.0))
     # The reach of a large block is only an estimate, and rounding may spoil any.
     for _ in range(_RETREATS):

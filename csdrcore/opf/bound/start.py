@@ -9,10 +9,10 @@ from csdrcore.opf.bound.relaxation import RelaxedModel
 from csdrcore.opf.model.equations import Model
 from csdrcore.solver.solve import Start
 
-_BLUR = 3.0  # a branch's voltage difference has a variance of about this over its admittance
+_BLUR = 3.5  # a branch's voltage difference has a variance of about this over its admittance
 _MOST_BLUR = 0.1
 _STIFFEST = 1e9
-_CENTRALITY = 50.0  # the first mu, in units of the cost per bus
+_CENTRALITY = 6.0  # the first mu, in units of the cost per bus
 
 
 def _covariance(model: Model, first: Indices, second: Indices) -> Reals:

@@ -16,6 +16,8 @@ from csdrcore.workers import Stopwatch, Workers
 _PARALLEL_BLAS_ORDER = 200
 # Nanoseconds for one operation: per block, entry and cubed order, and per row of the other cones.
 _BLOCK_COST, _ENTRY_COST, _PRODUCT_COST, _ROW_COST = 100, 5, 0.15, 5
+_ITERATION_COST, _OPERATIONS = 4e5, 16  # nanoseconds of Python, and operations, in an iteration
+_SMALL_ORDER = 64
 
 
 class Scaling(NamedTuple):
@@ -47,6 +49,21 @@ def padded(rows: Indices) -> Indices:
 
 def block_work(cone: Cone) -> Reals:
     return _BLOCK_COST + cone.orders**2.0 * (_ENTRY_COST + _PRODUCT_COST * cone.orders * (1 + 3 * cone.hermitian))
+
+
+def _operation_work(cone: Cone) -> Reals:
+    return np.append(block_work(cone), _ROW_COST * cone.offsets[0])
+
+
+def iteration_work(cone: Cone) -> float:
+    """The nanoseconds that an iteration without correctors spends outside the reduced matrix."""
+    return _ITERATION_COST + _OPERATIONS * float(_operation_work(cone).sum())
+
+
+def corrector_work(cone: Cone) -> float:
+    """Likewise for a corrector. Few small blocks need their eigenvalues for it, but a large one always does."""
+    operations = np.append(np.where(cone.orders > _SMALL_ORDER, 10, 4), 4)
+    return _ITERATION_COST / 5 + float(operations @ _operation_work(cone))
 
 
 def suits_parallel_blas(cone: Cone) -> bool:

@@ -8,12 +8,12 @@ import numpy as np
 
 from csdrcore._kernels import multifrontal, substitution
 from csdrcore.arrays import Indices, Reals, roots_of, starts_of
-from csdrcore.solver.kkt.structure import Structure, factorization_flops
+from csdrcore.solver.kkt.structure import FLOP_RATE, Structure, factorization_flops
 from csdrcore.workers import Workers
 
 _WORTH_THREADS = 3e5  # nanoseconds
 _BETWEEN_INTERRUPTS = 10**9  # nanoseconds
-_FRONT_COST, _ENTRY_COST, _FLOP_RATE = 200, 6.0, 30  # nanoseconds per front and per entry, and flops per nanosecond
+_FRONT_COST, _ENTRY_COST = 200, 2.0  # nanoseconds
 SLACK = 8  # doubles that the kernels may read beyond the panels
 _RUINED = 1e-15  # a pivot below this share of its original size is all rounding error
 
@@ -94,7 +94,7 @@ class Multifrontal:
         self._structure, self._workers = structure, workers
         separators = structure.heights - structure.widths
         flops = factorization_flops(structure.widths, separators)
-        work = _FRONT_COST + flops / _FLOP_RATE + separators**2 + _ENTRY_COST * structure.heights * structure.widths
+        work = _FRONT_COST + flops / FLOP_RATE + separators**2 + _ENTRY_COST * structure.heights * structure.widths
         group = _share_subtrees(structure.parent, work, workers.threads)
         if work.sum() >= _WORTH_THREADS:
             workers.recruit()

@@ -58,6 +58,7 @@ class ReducedMatrix:
         with stopwatch("analysis"):
             elements = Elements(program)
             self.structure = structure = _structure_of(program, elements, room)
+            self.work = structure.work
             self._probe: Multifrontal | None = Multifrontal(structure, workers)
             own = FACTORIZATIONS[factorization]
             self._factorization = self._probe if own is Multifrontal else own(structure, workers)

@@ -7,6 +7,7 @@ weighted vertex, which makes the graph far smaller than the matrix.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -23,6 +24,16 @@ _ENTRY_COST = 150.0  # assembling an entry of the factor, and solving with it
 _MIN_FILL_STEP = 20  # a list item that min-fill visits, spread over a few iterations
 _DISSECTION_EDGE, _DISSECTION_START = 2000, 1e8  # METIS per stored edge, and for any graph, likewise
 _WIDEST_FREE_GROUP = 32
+FLOP_RATE = 30  # per nanosecond
+_FILLING_COST, _SOLVE_COST = 6.0, 1.2  # nanoseconds per entry of the factor
+
+
+class Work(NamedTuple):
+    """One factorization's flops, and the nanoseconds for assembling and factoring, and for one solve."""
+
+    flops: float
+    factor: float
+    solve: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +69,12 @@ class Structure:
         """Where each diagonal entry is stored."""
         node = self.supernode_of
         return self.offsets[node] + within_runs(self.widths) * (self.heights[node] + 1)
+
+    @cached_property
+    def work(self) -> "Work":
+        entries = float(self.offsets[-1])
+        flops = float(factorization_flops(self.widths, self.heights - self.widths).sum())
+        return Work(flops, flops / FLOP_RATE + _FILLING_COST * entries, _SOLVE_COST * entries)
 
     def places_in_parent(self) -> Indices:
         return consistency.places_in_parent(self.row_starts, self.rows, self.parent, self.heights - self.widths)
