@@ -1,8 +1,9 @@
 """Chordal conversion of sparse semidefinite programs, and certified bounds for AC optimal power flow."""
 
 from csdrcore import formats, interop, opf, qcqp
+from csdrcore.chordal.choice import clique_tree
 from csdrcore.chordal.completion import max_det_completion, min_rank_completion
-from csdrcore.chordal.tree import CliqueTree, clique_tree
+from csdrcore.chordal.tree import CliqueTree
 from csdrcore.conversion.convert import convert
 from csdrcore.conversion.converted import ConvertedProgram
 from csdrcore.conversion.program import ConeProgram

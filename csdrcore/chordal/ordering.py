@@ -14,7 +14,7 @@ from csdrcore.validation import choice
 
 # List items that min-fill may visit when asked for by name: under a minute.
 _MIN_FILL_BUDGET = 20_000_000_000
-_HEAVIEST = 40
+_HEAVIEST = 20
 
 
 def _dense_degree(graph: Graph) -> int:
@@ -36,7 +36,8 @@ def minimum_fill(graph: Graph) -> Indices:
     return order
 
 
-def nested_dissection(graph: Graph) -> Indices:
+def nested_dissection(graph: Graph, seed: int = 1, imbalance: int = 200) -> Indices:
+    """`imbalance` is by how many thousandths a part may be larger than half."""
     if not len(graph.neighbours):
         return natural(graph)  # METIS does not take a graph without edges
     import pymetis
@@ -45,7 +46,9 @@ def nested_dissection(graph: Graph) -> Indices:
     # METIS recurses without end on a part in which one vertex outweighs all the others. It splits only parts of over
     # 100 vertices, so bounded weights prevent that, provided that it does not merge equal vertices itself.
     weights = np.ceil(graph.weights * min(1, _HEAVIEST / graph.weights.max())).astype(np.int64)
-    order, _ = pymetis.nested_dissection(adjacency, vweights=weights, options=pymetis.Options(seed=1, compress=0))
+    order, _ = pymetis.nested_dissection(
+        adjacency, vweights=weights, options=pymetis.Options(seed=seed, ufactor=imbalance, compress=0)
+    )
     return np.array(order, np.int64)
 
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from csdrcore._kernels import consistency, symbolic
 from csdrcore.arrays import Indices, ranges, starts_of
-from csdrcore.chordal.cost import Constraints, choose_supernodes
 from csdrcore.chordal.graph import Graph
 from csdrcore.chordal.supernodes import Supernodes
 from csdrcore.memory import require_memory
@@ -121,15 +120,3 @@ def repeat_tree(tree: Forest, copies: int) -> Forest:
         tiled(tree.supernode_of, count),
         tiled(tree.positions, n),
     )
-
-
-def clique_tree(pattern: Any, *, ordering: Any = "amd", merge: Any = "none") -> CliqueTree:
-    """The clique tree of a chordal embedding of a square sparsity pattern; a forest if it is disconnected.
-
-    Args:
-        pattern: A sparse matrix. Every stored entry counts, in either triangle.
-        ordering: "amd", "nested-dissection", "min-fill", "natural", "auto", or the vertices in elimination order.
-        merge: "none", "auto", or the thresholds (t_size, t_fill) of Andersen, Hansson and Vandenberghe.
-    """
-    graph = Graph.from_pattern(pattern, "pattern")
-    return list_cliques(graph, choose_supernodes(graph, ordering, merge, Constraints.on_diagonal(graph.n))).public()

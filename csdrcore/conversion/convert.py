@@ -6,7 +6,8 @@ from typing import Any, TypedDict, Unpack
 import numpy as np
 
 from csdrcore.chordal import covers
-from csdrcore.chordal.cost import Constraints, choose_supernodes
+from csdrcore.chordal.choice import choose_supernodes
+from csdrcore.chordal.cost import Constraints
 from csdrcore.chordal.graph import Graph
 from csdrcore.chordal.tree import Forest, list_cliques, repeat_tree
 from csdrcore.conversion.converted import ConvertedProgram
@@ -58,15 +59,17 @@ def _repeated_block(program: ProgramData, graph: Graph) -> Graph | None:
     return Graph(graph.pointers[: n + 1], neighbours[0], graph.weights[:n])
 
 
-def _analyse(program: ProgramData, graph: Graph, ordering: Any, merge: Any) -> Forest:
+def _analyse(program: ProgramData, graph: Graph, ordering: Any, merge: Any, search: bool) -> Forest:
     cone, G = program.cone, program.G
     hermitian = np.repeat(cone.hermitian, cone.orders)
     block = _repeated_block(program, graph) if isinstance(ordering, str) else None
     if block is None:
         constraints = Constraints(hermitian, G.columns, G.first, G.second)
-        return list_cliques(graph, choose_supernodes(graph, ordering, merge, constraints))
+        return list_cliques(graph, choose_supernodes(graph, ordering, merge, constraints, search=search))
     constraints = Constraints(hermitian[: block.n], G.columns, np.where(G.first < block.n, G.first, -1), G.second)
-    return repeat_tree(list_cliques(block, choose_supernodes(block, ordering, merge, constraints)), len(cone.orders))
+    return repeat_tree(
+        list_cliques(block, choose_supernodes(block, ordering, merge, constraints, search=search)), len(cone.orders)
+    )
 
 
 def _layout(
@@ -85,7 +88,7 @@ def _layout(
         raise InputError("max_clique needs relaxation='cliques'")
     graph, cone = aggregate_graph(program), program.cone
     if relaxation == "sdp":
-        layout = TreeLayout(cone, graph, _analyse(program, graph, ordering, merge), kept)
+        layout = TreeLayout(cone, graph, _analyse(program, graph, ordering, merge, coupling == "full"), kept)
         return layout, None
 
     if coupling != "full" or not (isinstance(merge, str) and merge in ("auto", "none")):
@@ -97,7 +100,7 @@ def _layout(
         cliques = covers.clique_cover(graph)
     else:
         cap = integer(max_clique, "max_clique", 2)
-        cliques = covers.capped_cover(graph, _analyse(program, graph, ordering, "none").ordering, cap)
+        cliques = covers.capped_cover(graph, _analyse(program, graph, ordering, "none", False).ordering, cap)
     return CoverLayout(cone, cliques), None
 
 

@@ -117,4 +117,9 @@ class Decomposition:
     def report(self, outcome: Outcome, seconds: float) -> dict[str, Any]:
         """The fields of a Report, but for the objective."""
         names = ("status", "accuracy", "iterations", "message", "history", "timings")
-        return {**{name: getattr(outcome, name) for name in names}, **self.sizes(), "seconds": seconds}
+        return {
+            **{name: getattr(outcome, name) for name in names},
+            **self.sizes(),
+            "seconds": seconds,
+            "_memory": outcome.memory,
+        }

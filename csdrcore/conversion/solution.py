@@ -1,6 +1,7 @@
 """What a solve returns."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -45,6 +46,7 @@ class Outcome:
     message: str = ""
     history: tuple[Iteration, ...] = ()
     timings: dict[str, float] = field(default_factory=dict)
+    memory: Any = None  # the solver's, for a later start
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -63,6 +65,14 @@ class Report:
     message: str = field(repr=False)
     history: tuple[Iteration, ...] = field(repr=False)
     timings: dict[str, float] = field(repr=False)
+    _memory: Any = field(default=None, repr=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_memory": None}
+
+
+def memory_in(report: Report) -> Any:
+    return report._memory  # noqa: SLF001
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

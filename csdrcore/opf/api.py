@@ -12,18 +12,20 @@ from csdrcore.errors import InputError
 from csdrcore.opf.bound.certificate import lower_bound, proves_infeasible
 from csdrcore.opf.bound.flow_limits import fixed_limits, run_with_limits
 from csdrcore.opf.bound.relaxation import RATINGS, build_relaxation
+from csdrcore.opf.bound.run import Plan
 from csdrcore.opf.files.reading import read_case
 from csdrcore.opf.model.problem import Problem
 from csdrcore.opf.point.assessment import assess
 from csdrcore.opf.point.local import local_products, require_ipopt
 from csdrcore.opf.relaxation import Relaxation
-from csdrcore.opf.result import PeriodsResult, Result
+from csdrcore.opf.result import Bounds, PeriodsResult, Result
 from csdrcore.opf.tables import OperatingPoint
 from csdrcore.solver.settings import SolveOptions, split_options
+from csdrcore.solver.solve import memory_of
 from csdrcore.validation import real_vector
 from csdrcore.workers import serial_blas
 
-OPF_OPTIONS = ("preset", "objective", "flow_limits", "local")
+OPF_OPTIONS = ("preset", "objective", "flow_limits", "local", "start")
 
 
 def relax(
@@ -42,7 +44,7 @@ def relax(
 
 
 def _solve(
-    problem: Problem, flow_limits: str, local: bool, options: SolveOptions, started: float
+    problem: Problem, flow_limits: str, local: bool, start: Bounds | None, options: SolveOptions, started: float
 ) -> tuple[dict[str, Any], list[OperatingPoint]]:
     conversion, settings = split_options(options, OPF_OPTIONS)
     if not isinstance(local, bool | np.bool_):
@@ -51,7 +53,9 @@ def _solve(
         require_ipopt()
     with serial_blas:
         at_local_solution = partial(local_products, seconds=settings.time_limit)
-        run = run_with_limits(problem.model, flow_limits, at_local_solution, conversion, settings, started)
+        run = run_with_limits(
+            problem.model, flow_limits, at_local_solution, Plan(conversion, settings, started, memory_of(start, Bounds))
+        )
         left = None if settings.time_limit is None else settings.time_limit - (time.perf_counter() - started)
         estimate = run.estimate()
         found, points = assess(problem, estimate, run.bound, local, left) if estimate else ({}, [])
@@ -76,6 +80,7 @@ def solve(
     objective: str = "cost",
     flow_limits: str = "all",
     local: bool = False,
+    start: Result | None = None,
     **options: Unpack[SolveOptions],
 ) -> Result:
     """Bound a case's optimal power flow from below, and recover and check an operating point.
@@ -86,10 +91,11 @@ def solve(
         objective: "cost" in $/h, or "losses" in MW.
         flow_limits: "all", "lazy" (the same optimum), "active" (those that bind at a local solution) or "none".
         local: Also run IPOPT from the recovered point, for an upper bound.
+        start: The result for a case with the same network, to start from and to take the analysis from.
         **options: Those of `csdrcore.solve`.
     """
     started = time.perf_counter()
-    found, points = _solve(Problem.of(read_case(case), preset, objective), flow_limits, local, options, started)
+    found, points = _solve(Problem.of(read_case(case), preset, objective), flow_limits, local, start, options, started)
     return Result(**found, **{field.name: getattr(point, field.name) for point in points for field in fields(point)})
 
 
@@ -102,6 +108,7 @@ def solve_periods(
     objective: str = "cost",
     flow_limits: str = "all",
     local: bool = False,
+    start: PeriodsResult | None = None,
     **options: Unpack[SolveOptions],
 ) -> PeriodsResult:
     """Like `solve`, for several periods that ramp limits tie together.
@@ -112,7 +119,7 @@ def solve_periods(
     """
     started = time.perf_counter()
     found, points = _solve(
-        Problem.of(read_case(case), preset, objective, loads, ramp), flow_limits, local, options, started
+        Problem.of(read_case(case), preset, objective, loads, ramp), flow_limits, local, start, options, started
     )
     return PeriodsResult(**found, periods=tuple(points))
 

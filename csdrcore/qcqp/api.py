@@ -66,7 +66,7 @@ def solve(objective: Any, *, equalities: Any = (), inequalities: Any = (), **opt
     forms = Forms.read(objective, equalities, inequalities)
     converted = decompose(_relaxation(forms), **conversion)
     outcome = solve_blocks(converted, settings, started, application=_Negated())
-    outcome = replace(outcome, status=_STATUSES.get(outcome.status, outcome.status))
+    outcome = replace(outcome, memory=None, status=_STATUSES.get(outcome.status, outcome.status))
     if outcome.x is None or outcome.z is None:
         return Result(objective=None, **converted.report(outcome, time.perf_counter() - started))
 

@@ -12,11 +12,12 @@ from csdrcore.solver.equilibration import Units
 from csdrcore.solver.judge import Judge, Measures
 from csdrcore.solver.kkt.packed import PackedProgram
 from csdrcore.solver.point import Point
-from csdrcore.solver.progress import print_iteration, wants_progress
+from csdrcore.solver.progress import print_estimate, print_iteration, wants_progress
 from csdrcore.solver.rays import USABLE_RAY, Ray, Rays
 from csdrcore.solver.settings import Settings
 from csdrcore.solver.vertices import Vertices
 
+STALLED = "the iterates stopped improving"
 _SURE_RAY = 1e-9  # enough to stop at once
 _PATIENCE_NEAR_OPTIMUM = 5
 _PATIENCE = 25
@@ -75,6 +76,10 @@ class Monitor:
         self._product = math.inf
         self._idle, self._is_satisfied, self._tau_when_met, self._tau = 0, False, 0.0, 1.0
 
+    def announce(self, bytes_needed: float, flops: float) -> None:
+        if self._progress and not self.history:
+            print_estimate(bytes_needed, flops)
+
     def observe(self, point: Point, iteration: int) -> Measures:
         measures = judged = self.judge.measure(point)
         if not np.isfinite(measures[:5]).all():
@@ -96,7 +101,7 @@ class Monitor:
         self.offer_rays(point)
         # While s and z still close in, a ray or a hidden violation may yet come to light.
         product, self._product = self._product, float(point.s @ point.z)
-        if not self._is_strictly_met() and _LEAST_PRODUCT < self._product < product / 3:
+        if not self.is_strictly_met() and _LEAST_PRODUCT < self._product < product / 3:
             self._idle = 0
         return measures
 
@@ -104,7 +109,7 @@ class Monitor:
         misses = measures.accuracy > self._settings.tolerance
         return misses, measures.accuracy if misses else max(measures.accuracy, measures.strict)
 
-    def _is_strictly_met(self) -> bool:
+    def is_strictly_met(self) -> bool:
         return self._best is not None and self._rank(self._best[0]) <= (False, self._settings.tolerance)
 
     def _offer_point(self, measures: Measures, point: Point) -> None:
@@ -115,7 +120,7 @@ class Monitor:
         self._best = (measures, point)
         if not misses:
             self._tau_when_met = self._tau_when_met or point.tau
-        if self._is_strictly_met():
+        if self.is_strictly_met():
             share = measures.accuracy / self._settings.tolerance
             self._is_satisfied = self._application.is_satisfied(self._units.original_x(point.x / point.tau), share)
 
@@ -141,6 +146,10 @@ class Monitor:
         if error < 0.9 * self._records.get(kind, math.inf):
             self._records[kind], self._idle = error, 0
 
+    def forget_progress(self) -> None:
+        """The iteration has gone back to an earlier point."""
+        self._records, self._idle = {}, 0
+
     def is_out_of_time(self) -> bool:
         return time.perf_counter() - self._started >= (self._settings.time_limit or math.inf)
 
@@ -155,11 +164,7 @@ class Monitor:
         if self.is_out_of_time():
             return "the time limit was reached"
         is_near = self._best_rays or (self._best is not None and self._best[0].accuracy < 1e-5)
-        return (
-            "the iterates stopped improving"
-            if self._idle >= (_PATIENCE_NEAR_OPTIMUM if is_near else _PATIENCE)
-            else None
-        )
+        return STALLED if self._idle >= (_PATIENCE_NEAR_OPTIMUM if is_near else _PATIENCE) else None
 
     def _ray_verdict(self) -> Verdict | None:
         for kind in sorted(self._best_rays):
@@ -175,13 +180,13 @@ class Monitor:
     def verdict(self, reason: str) -> Verdict:
         """`reason` says why the iteration ended."""
         certifies, tolerance = self._application.certifies, self._settings.tolerance
-        if (certifies or not self._is_strictly_met()) and (verdict := self._ray_verdict()):
+        if (certifies or not self.is_strictly_met()) and (verdict := self._ray_verdict()):
             return verdict
         status = "time_limit" if self.is_out_of_time() else "failed"
         if self._best is None:
             return Verdict(status, reason)
         measures, point = self._best
-        if not self._is_strictly_met() and self._tau < _COLLAPSE * self._tau_when_met:
+        if not self.is_strictly_met() and self._tau < _COLLAPSE * self._tau_when_met:
             reason = "the program is within the tolerance of a solution, but seems to have none"
         elif measures.accuracy <= USABLE:
             allowed = max(measures.accuracy, tolerance, 1e-12)

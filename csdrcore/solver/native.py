@@ -5,66 +5,67 @@ import math
 import numpy as np
 
 from csdrcore.arrays import Reals
-from csdrcore.solver.judge import Measures
-from csdrcore.solver.kkt.cones import Scaling, corrector_work, iteration_work
+from csdrcore.solver.kkt.cones import corrector_work, iteration_work
 from csdrcore.solver.kkt.system import KktSystem
-from csdrcore.solver.monitor import Monitor
 from csdrcore.solver.newton import Direction, Newton, residual_of
-from csdrcore.solver.point import Point
+from csdrcore.solver.point import Point, point_of
 
 # A step goes this share of the way to the cone's boundary. Where it is short, less keeps the point better centred.
 _FULL_STEP, _SHORT_STEP = 0.99, 0.9
 _ERROR_SHARE = 0.05  # of the residual, that a direction may leave
 _LEAST_RESIDUAL = 0.02  # share of the tolerance below which it need not fall
 _RETREATS = 6
-_MOST_CENTRING = 0.1  # more than Mehrotra's rule needs no asking for, as correctors centre where it is needed
+_MOST_CENTRING = 0.1  # more is not needed, as the correctors centre where it matters
 _GOOD_REACH, _LEAST_GAIN = 0.95, 1.05  # beyond which no further corrector is tried, and without which neither
 _LOW_PRODUCT = 0.6  # share of the mean to which a corrector raises the products
 _CORRECTOR_SAVINGS = (0.28, 0.1, 0.06, 0.04)  # the share of the iterations that each further one saves
 
 
-def iterate(system: KktSystem, monitor: Monitor, z: Reals, tolerance: float) -> str:
-    """From x = 0 and an interior z. Returns why it stopped, or raises an ArithmeticError."""
-    scaling, s = system.cones.centred_at(z)
-    point = _point(system, np.zeros(len(system.program.c)), z, s, 1.0, 1.0, scaling)
-    iteration, careful, correctors = 0, False, _worthwhile_correctors(system)
-    while True:
-        with system.stopwatch("checks"):
-            measures = monitor.observe(point, iteration)
-        if (reason := monitor.reason_to_stop(iteration)) is not None:
-            return reason
-        weights = _error_weights(system, point, measures, tolerance)
-        newton = Newton(system, point, weights, careful)
-        for x, z in () if iteration else contradictions(system):
-            monitor.offer_rays(_point(system, x, z, 0 * z, 0.0, 1.0, None))
+class Stepper:
+    def __init__(self, system: KktSystem, tolerance: float) -> None:
+        self.system, self._tolerance, self._correctors = system, tolerance, _worthwhile_correctors(system)
+        self._careful = False
+        self._contradictions: list[Point] | None = None
+
+    def step(self, point: Point, weights: Reals) -> Point:
+        """One iteration. `weights` take the residuals of z and of the equalities to relative errors."""
+        system = self.system
+        newton = Newton(system, point, _error_weights(system, point, weights, self._tolerance), self._careful)
+        if self._contradictions is None:
+            self._contradictions = contradictions(system)
+
         affine = newton.predictor()
         centring = min((1 - min(1.0, _reach(system, point, affine))) ** 3, _MOST_CENTRING)
         target = centring * newton.product / (system.cones.degree + 1)
         total = system.cones.corrected_sum(affine.ds, affine.dz, target)
         pair = target - point.tau * point.kappa - affine.dtau * affine.dkappa
-        direction, reach = _recentred(system, point, newton, newton.direction(1 - centring, total, pair), correctors)
+        direction = newton.direction(1 - centring, total, pair)
+
+        direction, reach = _recentred(system, point, newton, direction, self._correctors)
         if (refined := newton.refined(direction)) is not direction:
             direction, reach = refined, _reach(system, point, refined)
-        point, iteration, careful = _advance(system, point, direction, reach), iteration + 1, newton.needs_care
+        self._careful = newton.needs_care
+        return _advance(system, point, direction, reach)
+
+    def take_contradictions(self) -> list[Point]:
+        found, self._contradictions = self._contradictions or [], []
+        return found
 
 
-def contradictions(system: KktSystem) -> list[tuple[Reals, Reals]]:
-    """Rays (x, z) from dependent constraints that disagree, which an iteration would not find. Needs a factor."""
+def contradictions(system: KktSystem) -> list[Point]:
+    """Rays from dependent constraints that disagree, which an iteration would not find. Needs a factor."""
     program = system.program
     n, rows = len(program.c), len(program.rows)
     if (vector := system.null_part(np.concatenate([-program.c, program.h[rows:]]))) is None:
         return []
     x, z = vector[:n], np.append(np.zeros(rows), vector[n:])
-    return [(-np.sign(program.c @ x) * x, 0 * z), (0 * x, -np.sign(program.h @ z) * z)]
+    rays = ((-np.sign(program.c @ x) * x, 0 * z), (0 * x, -np.sign(program.h @ z) * z))
+    return [point_of(program, *ray, 0 * z, 0.0, 1.0) for ray in rays]
 
 
-def _point(system: KktSystem, x: Reals, z: Reals, s: Reals, tau: float, kappa: float, scaling: Scaling | None) -> Point:
-    return Point(x, z, s, tau, kappa, system.times(x), system.transposed_times(z), scaling)
-
-
-def _error_weights(system: KktSystem, point: Point, measures: Measures, tolerance: float) -> Reals:
-    residual = np.abs(residual_of(system, point) * measures.weights).max(initial=0.0)
-    return measures.weights / (_ERROR_SHARE * max(residual, _LEAST_RESIDUAL * tolerance * point.tau))
+def _error_weights(system: KktSystem, point: Point, weights: Reals, tolerance: float) -> Reals:
+    residual = np.abs(residual_of(system, point) * weights).max(initial=0.0)
+    return weights / (_ERROR_SHARE * max(residual, _LEAST_RESIDUAL * tolerance * point.tau))
 
 
 def _reach(system: KktSystem, point: Point, direction: Direction) -> float:
@@ -82,7 +83,9 @@ def _worthwhile_correctors(system: KktSystem) -> int:
     return sum(share < saving * (1 + k * share) for k, saving in enumerate(_CORRECTOR_SAVINGS))
 
 
-def _recentred(system: KktSystem, point: Point, newton: Newton, direction: Direction, correctors: int) -> tuple[Direction, float]:
+def _recentred(
+    system: KktSystem, point: Point, newton: Newton, direction: Direction, correctors: int
+) -> tuple[Direction, float]:
     """Gondzio's correctors (1996): aim at a longer step, and raise the products that would be too small there."""
     reach, mean = _reach(system, point, direction), newton.product / (system.cones.degree + 1)
     for _ in range(correctors if reach < _GOOD_REACH else 0):

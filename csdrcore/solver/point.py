@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from csdrcore.arrays import Reals
 from csdrcore.solver.kkt.cones import Scaling
+from csdrcore.solver.kkt.packed import PackedProgram
 
 
 class Point(NamedTuple):
@@ -17,3 +18,9 @@ class Point(NamedTuple):
     x_image: Reals  # the program's matrix times x
     z_image: Reals  # its transpose times z
     scaling: Scaling | None  # holds the rows of z that are not packed
+
+
+def point_of(
+    program: PackedProgram, x: Reals, z: Reals, s: Reals, tau: float, kappa: float, scaling: Scaling | None = None
+) -> Point:
+    return Point(x, z, s, tau, kappa, program.products.times(x), program.products.transposed_times(z), scaling)

@@ -14,12 +14,13 @@ import scipy.sparse as sp
 from csdrcore.arrays import Reals
 from csdrcore.conversion.block_program import cvxopt_vector, embed, unembed
 from csdrcore.solver.conelp_kkt import StockKkt
+from csdrcore.solver.driver import Snapshot
 from csdrcore.solver.kkt.cones import Cones
 from csdrcore.solver.kkt.packed import PackedProgram
 from csdrcore.solver.kkt.room import Room
 from csdrcore.solver.monitor import Monitor
 from csdrcore.solver.native import contradictions
-from csdrcore.solver.point import Point
+from csdrcore.solver.point import Point, point_of
 from csdrcore.solver.settings import Settings
 from csdrcore.workers import Stopwatch, Workers
 
@@ -42,7 +43,8 @@ class Stock:
         blocks = program.block_program()
         self._kkt = StockKkt(blocks, settings.factorization, room, workers, stopwatch)
         self._arguments, self._cones = blocks.to_cvxopt(), Cones(program, workers, stopwatch)
-        self.iterations = 0
+        self.iterations, self.flops = 0, self._kkt.system.reduced.work.flops
+        self.snapshot: Snapshot | None = None
 
     def _embedded(self, vector: Reals, *, dual: bool) -> Any:
         cone, whole = self._program.cone, self._program.unpacked(vector)
@@ -51,8 +53,7 @@ class Stock:
         return cvxopt_vector(embed(sp.csc_array(whole[:, None]), cone, cone.embedded()).toarray().ravel())
 
     def _point(self, x: Reals, z: Reals, s: Reals, tau: float) -> Point:
-        products = self._program.products
-        return Point(x, z, s, tau, 1 - tau, products.times(x), products.transposed_times(z), None)
+        return point_of(self._program, x, z, s, tau, 1 - tau)
 
     def _read(self, result: dict[str, Any], unit: float) -> Point:
         program, size = self._program, self._program.cone.embedded().size
@@ -74,7 +75,7 @@ class Stock:
 
     def _factor(self, W: dict[str, Any]) -> Callable[[Any, Any, Any], None]:
         if self.iterations == 1:
-            for x, z in contradictions(self._kkt.system):
+            for x, z, *_ in contradictions(self._kkt.system):
                 z = np.append(np.zeros(len(self._program.rows)), z[len(z) - self._program.equalities :])
                 self._monitor.offer_rays(self._point(x, z, 0 * z, 0.0))
         if self._monitor.has_proof() or self._monitor.is_out_of_time():
@@ -108,10 +109,12 @@ class Stock:
         iterations, self.iterations = self.iterations - before - 2, before
         return self._safe_leg(point, tolerance, iterations)
 
-    def iterate(self, z: Reals) -> str:
-        """From x = 0 and an interior z. Returns why it stopped, or raises an ArithmeticError."""
+    def run(self, z: Reals, earlier: Point | None) -> str:
+        """From an earlier point, or from x = 0 and an interior z. Returns why it stopped."""
         monitor, limit = self._monitor, self._settings.max_iterations
         start = point = self._point(np.zeros(len(self._program.c)), z, self._cones.centred_at(z)[1], 1.0)
+        if earlier is not None:
+            start = point = self._point(earlier.x / earlier.tau, earlier.z / earlier.tau, earlier.s / earlier.tau, 1.0)
         monitor.observe(start, 0)
         for tolerance in (_ROUGH_TOLERANCE, *_RAY_TOLERANCES):
             if (reason := monitor.reason_to_stop(self.iterations)) is not None:
@@ -119,6 +122,8 @@ class Stock:
             if (point := self._safe_leg(start, tolerance, limit - self.iterations)).tau:
                 break
             monitor.offer_rays(point)
+        if point.tau:
+            self.snapshot = Snapshot(np.ones(len(self._program.rotated), bool), point)
         while point.tau:
             self._show(point)
             if (reason := monitor.reason_to_stop(self.iterations)) is not None:

@@ -14,13 +14,13 @@ cimport cython
 from common cimport index
 
 # Nanoseconds for a block's own arithmetic: the coefficients of 1, p, p^2 and p^3 for the order p.
-cdef double[4] HERMITIAN_BLOCK = [12000, 3000, 700, 12]
-cdef double[4] REAL_BLOCK = [10000, 2500, 350, 2.2]
+cdef double[4] HERMITIAN_BLOCK = [4000, 1000, 300, 4]
+cdef double[4] REAL_BLOCK = [3000, 700, 130, 0.9]
 # Nanoseconds per unit of a front's order, squared or cubed.
-cdef double ASSEMBLY = 1.5  # squared
+cdef double ASSEMBLY = 1.2  # squared
 cdef double FACTORIZATION = 0.012  # cubed, less the part that is passed on
 cdef double UPDATE = 1  # squared, of the part that is passed on
-cdef double SOLVES = 5  # squared, less the part that is passed on
+cdef double SOLVES = 2.5  # squared, less the part that is passed on
 
 
 @cython.final

@@ -7,12 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from csdrcore.arrays import Reals
-from csdrcore.conversion.convert import ConversionOptions
 from csdrcore.errors import InputError
 from csdrcore.opf.bound.relaxation import RATINGS, Limits, limits_that_can_bind
-from csdrcore.opf.bound.run import Run, run_relaxation
+from csdrcore.opf.bound.run import Plan, Run, run_relaxation
 from csdrcore.opf.model.equations import FLOW_FORMS, Model
-from csdrcore.solver.settings import Settings
 from csdrcore.validation import choice
 
 FLOW_LIMITS = ("all", "lazy", "active", "none")
@@ -47,10 +45,10 @@ def fixed_limits(model: Model, flow_limits: str, local_products: Callable[[Model
     return limits
 
 
-def _run_lazily(model: Model, conversion: ConversionOptions, settings: Settings, started: float) -> Run:
-    possible = limits_that_can_bind(model)
+def _run_lazily(model: Model, plan: Plan) -> Run:
+    possible, settings, plan = limits_that_can_bind(model), plan.settings, replace(plan, memory=None)
     rough = replace(settings, tolerance=max(settings.tolerance, _ROUGH_TOLERANCE))
-    run = run_relaxation(model, np.zeros_like(possible), conversion, rough if possible.any() else settings, started)
+    run = run_relaxation(model, np.zeros_like(possible), replace(plan, settings=rough) if possible.any() else plan)
     for round_number in range(1, _MOST_ROUNDS + 1):
         if run.outcome.status == "infeasible" or run.z is None or np.array_equal(run.limits, possible):
             break
@@ -58,7 +56,7 @@ def _run_lazily(model: Model, conversion: ConversionOptions, settings: Settings,
         if round_number > 1 and not (possible & ~run.limits & (loading > 1)).any():
             break
         iterations_left = settings.max_iterations - run.outcome.iterations
-        out_of_time = time.perf_counter() - started >= (settings.time_limit or np.inf)
+        out_of_time = time.perf_counter() - plan.started >= (settings.time_limit or np.inf)
         if out_of_time or iterations_left < 1:
             message = f"the {'time' if out_of_time else 'iteration'} limit was reached before all flow limits held"
             return replace(
@@ -66,7 +64,7 @@ def _run_lazily(model: Model, conversion: ConversionOptions, settings: Settings,
             )
         limits = possible & (run.limits | (loading > _NEARLY_VIOLATED) | (round_number == _MOST_ROUNDS))
         run = run.followed_by(
-            run_relaxation(model, limits, conversion, replace(settings, max_iterations=iterations_left), started)
+            run_relaxation(model, limits, replace(plan, settings=replace(settings, max_iterations=iterations_left)))
         )
     return run
 
@@ -75,10 +73,8 @@ def run_with_limits(
     model: Model,
     flow_limits: str,
     local_products: Callable[[Model], Reals],
-    conversion: ConversionOptions,
-    settings: Settings,
-    started: float,
+    plan: Plan,
 ) -> Run:
     if choice(flow_limits, "flow_limits", FLOW_LIMITS) == "lazy":
-        return _run_lazily(model, conversion, settings, started)
-    return run_relaxation(model, fixed_limits(model, flow_limits, local_products), conversion, settings, started)
+        return _run_lazily(model, plan)
+    return run_relaxation(model, fixed_limits(model, flow_limits, local_products), plan)

@@ -29,6 +29,7 @@ class RelaxedModel:
     columns: Indices  # the entry of x for each of the model's multipliers, or -1
     floor: Reals  # the pieces are `floor` plus, where free, a variable of z
     free: Indices
+    limit_variables: Indices  # the first of each cone that holds a branch limit's slack
 
     def multipliers(self, x: Reals) -> Reals:
         return np.where(self.columns >= 0, x[self.columns], 0.0)
@@ -176,4 +177,13 @@ def build_relaxation(model: Model, limits: Limits) -> RelaxedModel:
     parts.side_constraints()
     offset = parts.costs()
     program = parts.builder.program(len(model.network.bus_rows), model.periods)
-    return RelaxedModel(program, offset, model, parts.builder.start, parts.columns, parts.floor, parts.free)
+    return RelaxedModel(
+        program,
+        offset,
+        model,
+        parts.builder.start,
+        parts.columns,
+        parts.floor,
+        parts.free,
+        np.append(parts.angle_slacks, parts.flows[:, 0]),
+    )

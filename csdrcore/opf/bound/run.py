@@ -1,6 +1,7 @@
 """One solve of one relaxation."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from csdrcore.opf.bound.relaxation import Limits, RelaxedModel, build_relaxation
 from csdrcore.opf.bound.start import starting_point
 from csdrcore.opf.model.equations import Model
 from csdrcore.opf.model.estimate import Estimate
-from csdrcore.solver.kkt.room import Room
+from csdrcore.solver.scaled import Memory
 from csdrcore.solver.settings import Settings
 from csdrcore.solver.solve import solve_blocks
 
@@ -65,14 +66,25 @@ class Run:
         return replace(later, outcome=outcome, bound=better.bound, multipliers=better.multipliers)
 
 
-def run_relaxation(
-    model: Model, limits: Limits, conversion: ConversionOptions, settings: Settings, started: float
-) -> Run:
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """How to solve. `started` is the reading of `time.perf_counter` that the time limit counts from."""
+
+    conversion: ConversionOptions
+    settings: Settings
+    started: float
+    memory: Memory | None = None
+
+
+def run_relaxation(model: Model, limits: Limits, plan: Plan) -> Run:
     relaxation = build_relaxation(model, limits)
-    converted = decompose(relaxation.program, **conversion)
-    room = Room(converted.form, settings.memory_limit)  # first, as the start is as long as the solver's vectors
-    certifier = Certifier(relaxation, converted, settings.tolerance)
-    outcome = solve_blocks(converted, settings, started, room, starting_point(relaxation, converted), certifier)
+    program, memory = relaxation.program, plan.memory
+    converted = memory.decomposed(program, plan.conversion) if memory else decompose(program, **plan.conversion)
+    certifier = Certifier(relaxation, converted, plan.settings.tolerance)
+    outcome = solve_blocks(
+        converted, plan.settings, plan.started, options=plan.conversion, memory=memory,
+        start=partial(starting_point, relaxation, converted), application=certifier,
+    )  # fmt: skip
     objective = z = None
     if outcome.status == "unbounded":
         outcome = replace(outcome, status="infeasible", accuracy=None)

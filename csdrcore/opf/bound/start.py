@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from csdrcore.arrays import Indices, Reals
+from csdrcore.arrays import Indices, Reals, starts_of
 from csdrcore.chordal.graph import components
 from csdrcore.conversion.decomposition import Decomposition
 from csdrcore.opf.bound.relaxation import RelaxedModel
 from csdrcore.opf.model.equations import Model
-from csdrcore.solver.solve import Start
+from csdrcore.solver.scaled import Start
 
 _BLUR = 3.5  # a branch's voltage difference has a variance of about this over its admittance
 _MOST_BLUR = 0.1
+_WORTH_SCREENING = 100  # branches, from which idle limits cost more than a second analysis
 _STIFFEST = 1e9
 _CENTRALITY = 6.0  # the first mu, in units of the cost per bus
 
@@ -44,4 +45,6 @@ def starting_point(relaxation: RelaxedModel, converted: Decomposition) -> Start:
     amounts = np.abs(relaxation.pieces(z))
     cost = ((np.abs(model.pieces.linear) + model.pieces.quadratic * amounts) * amounts)[relaxation.free].sum()
     mu = _CENTRALITY * (float(cost) or 1.0) / model.buses
-    return Start(converted.second_order.from_blocks(z) if converted.second_order else z, mu)
+    heads = starts_of(converted.form.cone.vector_sizes)[:-1]
+    optional = np.isin(heads, relaxation.limit_variables) & (len(model.source) >= _WORTH_SCREENING)
+    return Start(converted.second_order.from_blocks(z) if converted.second_order else z, mu, optional)

@@ -139,8 +139,9 @@ class Cones:
             self._blocks.unscale_point(vector, False)
         return vector
 
-    def whole_z(self) -> Reals:
+    def whole_z(self, scaling: Scaling) -> Reals:
         """In all of the cone's rows."""
+        self.use(scaling)
         vector = np.empty(self._size)
         self._vectors.unscale(self._scaling.point, vector)
         self._blocks.unscale_point(vector, True)

@@ -35,7 +35,8 @@ def _structure_of(program: PackedProgram, elements: Elements, room: Room) -> Str
         digest.update(part.data)
     if (structure := program.analyses.get(digest.digest())) is None:
         structure = analyse(incidence, border, elements.kinds, room.require_at_least)
-        program.analyses.clear()
+        while len(program.analyses) > 1:  # a screened solve starts with one pattern and ends with another
+            program.analyses.popitem()
         program.analyses[digest.digest()] = structure
     return structure
 
