@@ -23,8 +23,13 @@ _CORRECTOR_SAVINGS = (0.28, 0.1, 0.06, 0.04)  # the share of the iterations that
 
 class Stepper:
     def __init__(self, system: KktSystem, tolerance: float) -> None:
-        self.system, self._tolerance, self._correctors = system, tolerance, _worthwhile_correctors(system)
+        self.system, self._tolerance = system, tolerance
+        work, cone = system.reduced.work, system.program.cone
+        self.work = work.factor + 2 * work.solve + iteration_work(cone)  # nanoseconds, without correctors
+        share = (work.solve + corrector_work(cone)) / self.work
+        self._correctors = sum(share < saving * (1 + k * share) for k, saving in enumerate(_CORRECTOR_SAVINGS))
         self._careful = False
+        system.reduced.allow_rounding()
         self._contradictions: list[Point] | None = None
 
     def step(self, point: Point, weights: Reals) -> Point:
@@ -75,12 +80,6 @@ def _reach(system: KktSystem, point: Point, direction: Direction) -> float:
     if not math.isfinite(shortfall + direction.dtau + direction.dkappa):
         raise ArithmeticError("the search direction is not finite")
     return 1 / shortfall
-
-
-def _worthwhile_correctors(system: KktSystem) -> int:
-    work, cone = system.reduced.work, system.program.cone
-    share = (work.solve + corrector_work(cone)) / (work.factor + 2 * work.solve + iteration_work(cone))
-    return sum(share < saving * (1 + k * share) for k, saving in enumerate(_CORRECTOR_SAVINGS))
 
 
 def _recentred(

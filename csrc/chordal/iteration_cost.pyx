@@ -122,7 +122,8 @@ def count_constraints(
     """How many constraints end in each clique, and how many pass from it to its parent.
 
     Constraint j has the entries (first[k], second[k]) for k from columns[j] to columns[j + 1]. In each tree
-    it lives on the paths from the cliques of its entries to their common ancestor.
+    it lives on the paths from the cliques of its entries to their common ancestor. The solver moves diagonal entries
+    to where the others are, so they count only if they are alone.
     """
     cdef index count = parent.shape[0]
     cdef index[::1] ending = np.zeros(count, np.int64)
@@ -132,12 +133,16 @@ def count_constraints(
     cdef index[::1] reached = np.full(count, -1, np.int64)
     cdef index[::1] tree_reached = np.full(count, -1, np.int64)
     cdef index j, k, clique, tree
+    cdef bint has_edge
     with nogil:
         for k in range(count - 1, -1, -1):
             root[k] = k if parent[k] < 0 else root[parent[k]]
         for j in range(columns.shape[0] - 1):
+            has_edge = False
             for k in range(columns[j], columns[j + 1]):
-                if first[k] < 0:
+                has_edge |= first[k] >= 0 and first[k] != second[k]
+            for k in range(columns[j], columns[j + 1]):
+                if first[k] < 0 or (has_edge and first[k] == second[k]):
                     continue
                 clique = min(supernode_of[first[k]], supernode_of[second[k]])
                 tree = root[clique]

@@ -13,6 +13,7 @@ cimport cython
 from common cimport index, lower_bound
 from libc.math cimport fabs, sqrt
 from parallel cimport Crew, crew_of, run
+from rounded cimport add_rounded_products
 from scipy.linalg.cython_blas cimport dgemm, dsyrk
 from tiles cimport add_scattered, add_small_products, divide_rows, find_runs
 
@@ -21,6 +22,8 @@ cdef enum:
     WIDE = 256  # the columns that threads eliminate together
     TALL = 256  # the rows that stay in the cache while a narrow panel is eliminated
     SMALL = 40_000  # the entries of an operand up to which our own products are quicker than BLAS's
+    WORTH_ROUNDING = 56  # the least side of a product that repays its copies in single precision
+    LARGE_FRONT = 400  # rows; a smaller one would add rounding error and save little
     WORTH_SHARING = 100_000  # multiplications, or entries to add
 
 # The share of its size that replaces a ruined pivot. A smaller one would amplify the rounding error in its column.
@@ -32,6 +35,7 @@ cdef double GROWTH = 1e-9, VAST = 1e150
 cdef struct Pivots:
     double* sizes  # set to 0 where a pivot is replaced, and for the time being to -replacement where it is VAST
     double ruined
+    bint rounded  # large products may be in single precision
 
 
 cdef void add_products(
@@ -48,6 +52,21 @@ cdef void add_products(
     if rest:
         dgemm(b"N", b"T", &rest, &columns, &inner, &sign, a + skipped, &stride, b, &stride, &keep, c + skipped,
               &c_stride)
+
+
+cdef void add_squares(
+    double* c, int c_stride, double* a, int stride, int rows, int columns, int inner, double sign, double keep,
+    bint rounded,
+) noexcept nogil:
+    """C = keep C + sign A A[:columns]', on and below the diagonal."""
+    if not (rounded and min(inner, columns) >= WORTH_ROUNDING
+            and add_rounded_products(c, c_stride, a, stride, rows, columns, inner, sign, keep != 0)):
+        add_products(c, c_stride, a, a, stride, rows, columns, inner, sign, keep)
+
+
+cdef inline Pivots from_column(Pivots pivots, index column) noexcept nogil:
+    pivots.sizes += column
+    return pivots
 
 
 cdef void factor_corner(double* a, index stride, index n, Pivots pivots) noexcept nogil:
@@ -93,14 +112,14 @@ cdef void factor_panel(double* a, index stride, index height, index width, Pivot
     if width > NARROW and height * width > SMALL:
         corner = a + half + half * stride
         factor_panel(a, stride, height, half, pivots)
-        add_products(corner, stride, a + half, a + half, stride, height - half, width - half, half, -1, 1)
-        factor_panel(corner, stride, height - half, width - half, Pivots(pivots.sizes + half, pivots.ruined))
+        add_squares(corner, stride, a + half, stride, height - half, width - half, half, -1, 1, pivots.rounded)
+        factor_panel(corner, stride, height - half, width - half, from_column(pivots, half))
         return
     for j in range(0, width, 4):
         corner, count = a + j + j * stride, min(4, width - j)
         if j:
             add_small_products(corner, stride, a + j, a + j, stride, height - j, count, j, -1, True, False)
-        factor_corner(corner, stride, count, Pivots(pivots.sizes + j, pivots.ruined))
+        factor_corner(corner, stride, count, from_column(pivots, j))
         divide_rows(corner + count, corner, stride, height - j - count, count)
 
 
@@ -116,6 +135,7 @@ cdef struct Shared:
     index inner
     double sign
     double keep
+    bint rounded
 
 
 cdef inline index parts_for(Crew* crew, double work) noexcept nogil:
@@ -133,8 +153,8 @@ cdef void products_part(void* context, index part, index _thread) noexcept nogil
     cdef index low = trapezoid_bound(step.rows, step.columns, part, step.parts)
     cdef index high = trapezoid_bound(step.rows, step.columns, part + 1, step.parts)
     if low < high:
-        add_products(step.target + low + low * step.target_stride, step.target_stride, step.source + low,
-                     step.source + low, step.stride, step.rows - low, high - low, step.inner, step.sign, step.keep)
+        add_squares(step.target + low + low * step.target_stride, step.target_stride, step.source + low, step.stride,
+                    step.rows - low, high - low, step.inner, step.sign, step.keep, step.rounded)
 
 
 cdef void solve_part(void* context, index part, index _thread) noexcept nogil:
@@ -145,16 +165,15 @@ cdef void solve_part(void* context, index part, index _thread) noexcept nogil:
 
 cdef void share_products(
     Crew* crew, double* c, index c_stride, double* a, index stride, index rows, index columns, index inner, double sign,
-    double keep,
+    double keep, bint rounded,
 ) noexcept nogil:
-    """C = keep C + sign A A[:columns]', on and below the diagonal."""
     cdef Shared step = Shared(
-        parts_for(crew, 0.5 * rows * columns * inner), c, c_stride, a, stride, rows, columns, inner, sign, keep
+        parts_for(crew, 0.5 * rows * columns * inner), c, c_stride, a, stride, rows, columns, inner, sign, keep, rounded
     )
     if step.parts > 1:
         run(crew, products_part, &step, step.parts)
     elif columns:
-        add_products(c, c_stride, a, a, stride, rows, columns, inner, sign, keep)
+        add_squares(c, c_stride, a, stride, rows, columns, inner, sign, keep, rounded)
 
 
 cdef void share_panel(Crew* crew, double* a, index stride, index height, index width, Pivots pivots) noexcept nogil:
@@ -166,11 +185,12 @@ cdef void share_panel(Crew* crew, double* a, index stride, index height, index w
         return
     while j < width:
         corner, count = a + j + j * stride, min(step_width, width - j)
-        factor_panel(corner, stride, count, count, Pivots(pivots.sizes + j, pivots.ruined))
+        factor_panel(corner, stride, count, count, from_column(pivots, j))
         j += count
-        step = Shared(crew.threads, corner + count, stride, corner, stride, height - j, count, 0, 0, 0)
+        step = Shared(crew.threads, corner + count, stride, corner, stride, height - j, count, 0, 0, 0, False)
         run(crew, solve_part, &step, step.parts)
-        share_products(crew, a + j + j * stride, stride, corner + count, stride, height - j, width - j, count, -1, 1)
+        share_products(crew, a + j + j * stride, stride, corner + count, stride, height - j, width - j, count, -1, 1,
+                       pivots.rounded)
 
 
 def plan_updates(const index[::1] parent, const index[::1] separators, const index[::1] group, index groups):
@@ -229,6 +249,7 @@ cdef class Fronts:
     cdef index[::1] run_ends
     cdef double[::1] values, updates, sizes
     cdef double ruined
+    cdef bint rounded
 
     def __init__(self, tree, storage, team):
         cdef index node
@@ -275,6 +296,7 @@ cdef class Fronts:
         cdef double* update = &self.updates[self.update_offsets[node]]
         cdef double* sizes = &self.sizes[first]
         cdef const double* signs = &self.signs[first]
+        cdef bint rounded = self.rounded and height >= LARGE_FRONT
         self.share_extension(crew, node, 0, width, panel, height)
         while low < width:
             high = low + 1
@@ -284,25 +306,25 @@ cdef class Fronts:
                 for i in range(j, height):
                     panel[i + j * height] = -panel[i + j * height]
             share_panel(crew, panel + low + low * height, height, height - low, high - low,
-                        Pivots(sizes + low, self.ruined))
+                        Pivots(sizes + low, self.ruined, rounded))
             share_products(crew, panel + high + high * height, height, panel + high + low * height, height,
-                           height - high, width - high, high - low, -signs[low], 1)
+                           height - high, width - high, high - low, -signs[low], 1, rounded)
             share_products(crew, update, height - width, panel + width + low * height, height, height - width,
-                           height - width, high - low, -signs[low], low > 0)
+                           height - width, high - low, -signs[low], low > 0, rounded)
             low = high
         for j in range(width):
             if sizes[j] < 0:
                 panel[j + j * height], sizes[j] = -sizes[j], 0
         self.share_extension(crew, node, width, height, update, height - width)
 
-    def factor(self, firsts, lasts, sizes, double ruined):
+    def factor(self, firsts, lasts, sizes, double ruined, bint rounded):
         """Eliminate the ranges of `nodes` from each first to its last: side by side, or a single one by all threads.
 
         `sizes` gives each pivot's magnitude before any cancellation. One below the share `ruined` of that is replaced,
-        and its size set to 0.
+        and its size set to 0. If `rounded`, large fronts take their products in single precision.
         """
         cdef index k
-        self.firsts, self.lasts, self.sizes, self.ruined = firsts, lasts, sizes, ruined
+        self.firsts, self.lasts, self.sizes, self.ruined, self.rounded = firsts, lasts, sizes, ruined, rounded
         with nogil:
             if self.firsts.shape[0] > 1:
                 run(self.crew, factor_range, <void*> self, self.firsts.shape[0])

@@ -9,7 +9,9 @@ from csdrcore.opf.bound.relaxation import RelaxedModel
 from csdrcore.opf.model.equations import Model
 from csdrcore.solver.scaled import Start
 
-_BLUR = 3.5  # a branch's voltage difference has a variance of about this over its admittance
+# A branch's voltage difference has a variance of about the blur over its admittance. The blur follows the mean load
+# of a bus, as the first mu does, so that s starts near the prices.
+_BLUR_PER_LOAD, _BLUR_RANGE = 8.0, (0.3, 3.5)
 _MOST_BLUR = 0.1
 _WORTH_SCREENING = 100  # branches, from which idle limits cost more than a second analysis
 _STIFFEST = 1e9
@@ -23,13 +25,14 @@ def _covariance(model: Model, first: Indices, second: Indices) -> Reals:
     admittances span many orders. Each term lets the buses that stiffer branches join move as one.
     """
     admittance = np.minimum(model.tiled(model.network.magnitude), _STIFFEST)
-    entries, level = np.ones(len(first)), _BLUR / _MOST_BLUR
+    blur = float(np.clip(_BLUR_PER_LOAD * np.abs(model.loads.real).mean(), *_BLUR_RANGE))
+    entries, level = np.ones(len(first)), blur / _MOST_BLUR
     if not len(first):
         return entries
     while True:
         stiff = admittance > level
         cluster = components(model.buses, model.source[stiff], model.target[stiff])
-        entries += _BLUR / level * (cluster[first] == cluster[second])
+        entries += blur / level * (cluster[first] == cluster[second])
         if not stiff.any():
             return entries
         level *= 3

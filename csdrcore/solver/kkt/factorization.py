@@ -119,11 +119,11 @@ class Multifrontal:
         self._solver = substitution.Solver(tree, storage, structure.order, team)
         return multifrontal.Fronts(tree, storage, team)
 
-    def factor(self, panels: Reals, sizes: Reals, ruined: float = _RUINED) -> None:
-        """Pivots below the share `ruined` of their sizes are replaced."""
+    def factor(self, panels: Reals, sizes: Reals, ruined: float = _RUINED, rounded: bool = False) -> None:
+        """Pivots below the share `ruined` of their sizes are replaced. See `ReducedMatrix` for `rounded`."""
         self._fronts = self._fronts or self._allocate(panels)
         for firsts, lasts in self._steps:
-            self._fronts.factor(firsts, lasts, sizes, ruined)
+            self._fronts.factor(firsts, lasts, sizes, ruined, rounded)
 
     def solve(self, vectors: Reals) -> None:
         self._solver.solve(vectors)

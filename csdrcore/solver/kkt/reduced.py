@@ -26,6 +26,9 @@ _DEPENDENT_PIVOT = 1e-12  # share of its size before cancellation
 _DEPENDENT_SHIFT = 1e-7
 # The diagonal is raised by about the assembly's rounding error, and by more once that proves too little.
 _FIRST_SHIFT, _LARGEST_SHIFT = 1e-15, 1e-12
+_WORTH_ROUNDING = 25  # solves that a factorization must cost for single precision to repay its refinement
+_ROUNDING_SAVES, _USUAL_SOLVES = 0.3, 7  # a share of the factorization, and the solves of an iteration
+_SINGLE_RANGE = 1e-16, 1e30  # of the pivots' sizes
 
 
 def _structure_of(program: PackedProgram, elements: Elements, room: Room) -> Structure:
@@ -42,7 +45,10 @@ def _structure_of(program: PackedProgram, elements: Elements, room: Room) -> Str
 
 
 class ReducedMatrix:
-    """[[G' W^-1 W^-T G, A'], [A, 0]], or a nearby matrix where that is singular."""
+    """[[G' W^-1 W^-T G, A'], [A, 0]], or a nearby matrix where that is singular.
+
+    After `allow_rounding`, large fronts are factored in single precision, until refinement costs more than that saves.
+    """
 
     def __init__(
         self,
@@ -56,6 +62,8 @@ class ReducedMatrix:
         self._program, self._cones, self._stopwatch = program, cones, stopwatch
         self.dependent: Indices | None = None
         self._shift, self._replaced_pivots = _FIRST_SHIFT, False
+        self._may_round = self.is_rounded = False
+        self._solves = 0  # with the present factor
         with stopwatch("analysis"):
             elements = Elements(program)
             self.structure = structure = _structure_of(program, elements, room)
@@ -69,8 +77,13 @@ class ReducedMatrix:
             room.require(needed + self._assembly.blocks.bytes_needed, int(structure.heights.max(initial=0)))
             self._assembly.blocks.allocate()
 
+    def allow_rounding(self) -> None:
+        self._may_round = self.work.factor > _WORTH_ROUNDING * self.work.solve
+
     def factor(self, scaling: Scaling) -> None:
-        self._scaling = scaling
+        if self.is_rounded and (self._solves - _USUAL_SOLVES) * self.work.solve > _ROUNDING_SAVES * self.work.factor:
+            self._may_round = False
+        self._scaling, self._solves = scaling, 0
         self._cones.use(scaling)
         if self._probe is not None and self._find_dependent(self._probe):
             return
@@ -84,8 +97,15 @@ class ReducedMatrix:
                     _DEPENDENT_SHIFT * structure.signs[dependent] * sizes[dependent]
                 )
         with self._stopwatch("factorization"):
-            self._factorization.factor(panels, sizes)
+            self.is_rounded = False
+            if self._may_round and isinstance(self._factorization, Multifrontal):
+                self.is_rounded = bool(_SINGLE_RANGE[0] < sizes.min() and sizes.max() < _SINGLE_RANGE[1])
+                self._factorization.factor(panels, sizes, rounded=self.is_rounded)
+            else:
+                self._factorization.factor(panels, sizes)
         self._replaced_pivots = not sizes.all()
+        if self.is_rounded and self._replaced_pivots:
+            self.factor_more_safely()
 
     def _find_dependent(self, probe: Multifrontal) -> bool:
         """The pivots that vanish while the scaling is still well conditioned. True if the search left the factor."""
@@ -97,16 +117,20 @@ class ReducedMatrix:
         return probe is self._factorization and not len(self.dependent)
 
     def factor_more_safely(self) -> bool:
-        """Factor again with a larger shift, if that may help."""
-        if not self._replaced_pivots or self._shift >= _LARGEST_SHIFT:
+        """Factor again in double precision or with a larger shift, if that may help."""
+        if self.is_rounded:
+            self._may_round = False
+        elif self._replaced_pivots and self._shift < _LARGEST_SHIFT:
+            self._shift *= 10
+        else:
             return False
-        self._shift *= 10
         self.factor(self._scaling)
         return True
 
     def solve(self, *right_sides: Reals) -> Reals:
         """A row (x, y) for each of one or two right sides."""
         n, size, bases = len(self._program.c), len(right_sides[0]), self._assembly.blocks.bases
+        self._solves += 1
         with self._stopwatch("solves"):
             vectors = np.zeros((len(right_sides), len(self.structure.order)))
             y = slice(self._assembly.rows.first_equality, self._assembly.rows.first_equality + size - n)
