@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks import results, tables
 from benchmarks.job import Job, Record
-from benchmarks.suites import Suite, conversion, defaults, general, guidance, paper, pglib, sdplib, solving
+from benchmarks.suites import Suite, conversion, defaults, general, guidance, paper, pglib, revision, sdplib, solving
 
 SUITES = {
     "conversion": conversion.CONVERSION,
@@ -18,6 +18,11 @@ SUITES = {
     "clarabel": solving.CLARABEL,
     "clarabel-settings": solving.CLARABEL_SETTINGS,
     "scale": solving.SCALE,
+    "restart": solving.RESTART,
+    "revision-small": revision.SMALL,
+    "revision-medium": revision.MEDIUM,
+    "revision-meshed": revision.MESHED,
+    "revision-sdplib": revision.SDPLIB,
     "periods": solving.PERIODS,
     "auto": defaults.AUTO,
     "flow-limits": defaults.FLOW_LIMITS,
@@ -44,6 +49,7 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument(
         "--results", type=Path, default=Path(__file__).with_name("results"), help="the folder to write to"
     )
+    parser.add_argument("--revision", default="HEAD", help="the git revision to compare with (default: HEAD)")
     parser.add_argument("--repeats", type=int, help="runs per job, of which the median counts")
     parser.add_argument("--threads", type=int, help="for csdrcore and its peers alike")
     parser.add_argument("--seconds", type=float, help="the time cap of one run")

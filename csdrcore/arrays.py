@@ -15,24 +15,25 @@ Bytes = NDArray[np.uint8]
 def starts_of(sizes: NDArray[Any]) -> Indices:
     """Where consecutive runs of these sizes start, and then where the last one ends."""
     starts = np.zeros(len(sizes) + 1, np.int64)
-    np.cumsum(sizes, out=starts[1:])
+    np.add.accumulate(sizes, dtype=np.int64, out=starts[1:])
     return starts
 
 
 def run_numbers(sizes: Indices) -> Indices:
     """The run that each item belongs to: sizes (2, 3) give 0 0 1 1 1."""
-    return np.repeat(np.arange(len(sizes), dtype=np.int64), sizes)
+    return np.arange(len(sizes), dtype=np.int64).repeat(sizes)
 
 
 def within_runs(sizes: Indices) -> Indices:
     """Each item's index in its run: sizes (2, 3) give 0 1 0 1 2."""
     starts = starts_of(sizes)
-    return np.arange(starts[-1], dtype=np.int64) - np.repeat(starts[:-1], sizes)
+    return np.arange(starts[-1], dtype=np.int64) - starts[:-1].repeat(sizes)
 
 
 def ranges(starts: Indices, sizes: Indices) -> Indices:
     """The ranges with these starts and sizes, one after another."""
-    return np.repeat(starts, sizes) + within_runs(sizes)
+    places = starts_of(sizes)
+    return np.arange(places[-1], dtype=np.int64) + (starts - places[:-1]).repeat(sizes)
 
 
 def inverse_permutation(order: Indices) -> Indices:

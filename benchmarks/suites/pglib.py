@@ -21,11 +21,13 @@ def _published_costs() -> dict[str, float]:
     return {row[1]: float(row[5]) + 0.5e-4 * 10 ** math.floor(math.log10(float(row[5]))) for row in rows}
 
 
-def _jobs(_: Namespace) -> list[Job]:
+def pglib_cases(fewest_buses: int = 0, most_buses: int = _MOST_BUSES) -> list[str]:
     buses = {name: int(found[1]) for name in known_cases() if (found := re.match(r"pglib_opf_case(\d+)", name))}
-    return [
-        Job("solve", name, "default", threads=1) for name in sorted(buses, key=buses.get) if buses[name] <= _MOST_BUSES
-    ]
+    return [name for name in sorted(buses, key=buses.get) if fewest_buses <= buses[name] <= most_buses]
+
+
+def _jobs(_: Namespace) -> list[Job]:
+    return [Job("solve", name, "default", threads=1) for name in pglib_cases()]
 
 
 def _render(records: list[Record], _: Path) -> str:

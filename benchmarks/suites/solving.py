@@ -98,11 +98,26 @@ def _clarabel_setting_jobs(_: Namespace) -> list[Job]:
 
 
 def _scale_jobs(_: Namespace) -> list[Job]:
+    cases = [f"pglib_opf_case{name}" for name in ("9591_goc", "13659_pegase", "30000_goc")] + ["case_SyntheticUSA"]
+    return [Job("solve", case, "default", {"memory_limit": 16}, seconds=4 * 3600) for case in cases]
+
+
+def _restart_jobs(_: Namespace) -> list[Job]:
     return [
-        Job("solve", "case9241pegase", "full", seconds=3600),
-        Job("solve", "case_ACTIVSg10k", "full", seconds=3600),
-        Job("solve", "case_ACTIVSg25k", "band 1", {"coupling": "band", "rho": 1}, seconds=3600),
+        Job("restart", case, f"{change}, {start}", {"alike": change == "all up", "warm": start == "warm"}, repeats=3)
+        for case in ("case2383wp", "case3120sp")
+        for change in ("all up", "up or down")
+        for start in ("cold", "warm")
     ]
+
+
+def _restart_table(records: list[Record], _: Path) -> str:
+    rows = []
+    for cold, warm in zip(records[::2], records[1::2], strict=True):
+        cells = (f"{run['status']}, {run['iterations']}, {duration(run)}" for run in (cold, warm))
+        apart, ratio = abs(warm["lower_bound"] / cold["lower_bound"] - 1), warm["seconds"] / cold["seconds"]
+        rows.append([cold["job"]["case"], cold["job"]["label"].split(",")[0], *cells, f"{apart:.0e}", f"{ratio:.2f}"])
+    return table(["case", "loads by 1%", "without `start`", "with it", "bounds differ by", "ratio of times"], rows)
 
 
 def _period_jobs(_: Namespace) -> list[Job]:
@@ -130,5 +145,6 @@ CLARABEL_SETTINGS = Suite(
         grid(records), lambda run: f"{duration(run)} ({run['status']})" if finished(run) else duration(run)
     ),
 )
-SCALE = Suite("networks of up to 25,000 buses", _scale_jobs, lambda records, _: solves(records) + phases(records))
+SCALE = Suite("networks of up to 82,000 buses", _scale_jobs, lambda records, _: solves(records) + phases(records))
+RESTART = Suite("changed loads, with and without start=", _restart_jobs, _restart_table)
 PERIODS = Suite("24 periods beside one", _period_jobs, _period_table)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse.csgraph import breadth_first_order
 
 from csdrcore._kernels import graph as kernel
 from csdrcore.arrays import Indices, run_numbers
@@ -47,8 +47,7 @@ class Graph:
 
 def components(n: int, first: Indices, second: Indices) -> Indices:
     """The number of each vertex's connected component."""
-    links = sp.coo_array((np.ones(len(first)), (first, second)), shape=(n, n))
-    return connected_components(links, directed=False)[1].astype(np.int64)
+    return kernel.components(n, *(np.ascontiguousarray(end, np.int64) for end in (first, second)))
 
 
 def spanning_forest(n: int, first: Indices, second: Indices, roots: Indices | None = None) -> Indices:

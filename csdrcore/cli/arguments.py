@@ -85,7 +85,7 @@ def parser() -> argparse.ArgumentParser:
     _add_solver(solve)
     solve.add_argument("-o", "--output", type=Path, metavar="FILE.m", help="write the solved case")
     solve.add_argument("--plot", type=Path, metavar="FILE.png", help="draw convergence and eigenvalue ratios")
-    inspect = command("inspect", "show sizes and cliques, without solving")
+    inspect = command("inspect", "show sizes, cliques, and the memory and work of a solve")
     inspect.add_argument("--plot", type=Path, metavar="FILE.png", help="draw the pattern and the clique sizes")
     convert = command("convert", "write the converted program for another solver")
     convert.add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help=".dat-s, .cbf or .mat")

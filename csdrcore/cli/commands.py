@@ -2,16 +2,21 @@
 
 import sys
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import csdrcore as csdr
 from csdrcore.cli import json_output, plots, report
 from csdrcore.conversion.convert import CONVERSION_OPTIONS
+from csdrcore.conversion.converted import decomposition_of
 from csdrcore.errors import InputError
 from csdrcore.files import require_writable
 from csdrcore.formats.export import writer_for
+from csdrcore.opf.api import relaxed_model
+from csdrcore.opf.bound.start import starting_point
 from csdrcore.opf.files.writing import require_case_name
+from csdrcore.solver.effort import expected_effort
 
 _SDPA_SUFFIXES = (".dat-s", ".dat", ".sdpa")
 _CASE_FLAGS = {
@@ -81,17 +86,22 @@ def _convert(request: _Request) -> int:
         if request.output.exists() and Path(request.input).exists() and request.output.samefile(request.input):
             raise InputError(f"{request.output}: the converted program would replace its own input")
     conversion = {name: request.options.pop(name) for name in CONVERSION_OPTIONS if name in request.options}
-    if request.is_sdpa:
+    relaxed = None if request.is_sdpa else relaxed_model(request.input, **request.options)
+    if relaxed is None:
         program, scale, offset = csdr.formats.read_sdpa(request.input), 1.0, 0.0
     else:
-        relaxation = csdr.opf.relax(request.input, **request.options)
-        program, scale, offset = relaxation.program, -1.0, relaxation.offset
+        program, scale, offset = relaxed.program.public(), -1.0, relaxed.offset
     converted = csdr.convert(program, **conversion)
     summary = report.conversion_summary(converted)
     if request.output:
         csdr.formats.write_program(converted, request.output, scale=scale, offset=offset)
         is_sedumi = request.output.suffix.lower() == ".mat"
         summary |= {"output": str(request.output), "scale": -scale if is_sedumi else scale, "offset": offset}
+    else:
+        decomposition = decomposition_of(converted)
+        effort = expected_effort(decomposition, partial(starting_point, relaxed, decomposition) if relaxed else None)
+        summary["expected_gigabytes"] = effort.bytes / 1e9 if effort else None
+        summary["expected_gigaflops"] = effort.flops / 1e9 if effort else None
     print(json_output.dumps(summary) if request.json else report.converted(request.name, summary))
     if request.plot:
         plots.draw_conversion(request.name, converted, request.plot)

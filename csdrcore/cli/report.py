@@ -9,6 +9,7 @@ from csdrcore.conversion.converted import ConvertedProgram, decomposition_of
 from csdrcore.conversion.solution import Report, Solution
 from csdrcore.opf.result import Bounds, PeriodsResult
 from csdrcore.opf.tables import OperatingPoint
+from csdrcore.solver.progress import effort_in_words
 
 Rows = list[tuple[str, str]]
 _MOST_PERIODS = 6
@@ -153,4 +154,8 @@ def converted(name: str, summary: dict[str, Any]) -> str:
     if "output" in summary:
         rows.append(("written", summary["output"]))
         rows.append(("objective", f"{summary['scale']:g} * (the file's optimal value) + {summary['offset']!r}"))
+    elif summary["expected_gigabytes"] is None:
+        rows.append(("a solve needs", "more memory than is available, even for its analysis"))
+    else:
+        rows.append(("a solve needs", effort_in_words(summary["expected_gigabytes"], summary["expected_gigaflops"])))
     return _page(f"{name}: {summary['original_blocks']} block(s) of total order {summary['original_order']:,}", rows)

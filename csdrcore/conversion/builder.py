@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from csdrcore.arrays import Indices, Numbers, Reals
 from csdrcore.conversion.program import ProgramData
+from csdrcore.matrices import joined
 
 _OBJECTIVE = -1
 
@@ -53,14 +54,14 @@ class Builder:
         return first + np.arange(constants.size).reshape(constants.shape)
 
     def add(self, rows: Any, variables: Indices, coefficients: Any) -> None:
-        self._terms.append(tuple(part.ravel() for part in np.broadcast_arrays(rows, variables, coefficients)))
+        self._terms.append((rows, variables, coefficients))
 
     def add_cost(self, variables: Indices, coefficients: Reals) -> None:
         self.add(_OBJECTIVE, variables, coefficients)
 
     def add_matrices(self, rows: Any, first: Indices, second: Indices, values: Numbers) -> None:
         """Add tr(M X) to rows, for Hermitian matrices M given by their entries with first >= second."""
-        self._matrix_terms.append(tuple(np.broadcast_arrays(rows, first, second, values)))
+        self._matrix_terms.append((rows, first, second, values))
 
     def add_matrix_cost(self, first: Indices, second: Indices, values: Numbers) -> None:
         self.add_matrices(_OBJECTIVE, first, second, values)
@@ -68,9 +69,9 @@ class Builder:
     def program(self, order: int, blocks: int = 1) -> ProgramData:
         """X has `blocks` blocks of one order on its diagonal."""
         before = len(self.start)
-        rows, variables, values = map(np.concatenate, zip(*self._terms, strict=True))
-        matrix_rows, first, second, entries = map(np.concatenate, zip(*self._matrix_terms, strict=True))
-        first, second = first.astype(np.int64), second.astype(np.int64)
+        rows, variables, values = joined(self._terms)
+        matrix_rows, first, second, entries = joined(self._matrix_terms, complex)
+        entries = entries if entries.imag.any() else entries.real
         rows, values = np.concatenate([rows, matrix_rows]), np.concatenate([values, entries])
         variables = np.concatenate([variables, before + first % order + second * order])
         constants, size, in_cost = np.concatenate(self._constants), before + blocks * order**2, rows == _OBJECTIVE

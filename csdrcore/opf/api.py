@@ -11,7 +11,7 @@ import numpy as np
 from csdrcore.errors import InputError
 from csdrcore.opf.bound.certificate import lower_bound, proves_infeasible
 from csdrcore.opf.bound.flow_limits import fixed_limits, run_with_limits
-from csdrcore.opf.bound.relaxation import RATINGS, build_relaxation
+from csdrcore.opf.bound.relaxation import RATINGS, RelaxedModel, build_relaxation
 from csdrcore.opf.bound.run import Plan
 from csdrcore.opf.files.reading import read_case
 from csdrcore.opf.model.problem import Problem
@@ -38,9 +38,16 @@ def relax(
     ramp: Any = None,
 ) -> Relaxation:
     """The unconverted semidefinite relaxation of a case. `loads` and `ramp` are those of `solve_periods`."""
-    model = Problem.of(read_case(case), preset, objective, loads, ramp).model
-    relaxed = build_relaxation(model, fixed_limits(model, flow_limits, local_products))
+    relaxed = relaxed_model(case, preset, objective, flow_limits, loads, ramp)
     return Relaxation(relaxed.program.public(), relaxed.offset)
+
+
+def relaxed_model(
+    case: Any, preset: str | None = None, objective: str = "cost", flow_limits: str = "all", loads: Any = (1.0,),
+    ramp: Any = None,
+) -> RelaxedModel:  # fmt: skip
+    model = Problem.of(read_case(case), preset, objective, loads, ramp).model
+    return build_relaxation(model, fixed_limits(model, flow_limits, local_products))
 
 
 def _solve(

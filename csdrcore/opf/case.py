@@ -20,6 +20,7 @@ _SHAPES = {
     "dclinecost": (4, ()),
 }
 TABLES = tuple(_SHAPES)
+_ENDS_AND_STATUS = {"gen": (1, col.GEN_STATUS), "branch": (2, col.BR_STATUS), "dcline": (2, col.DC_STATUS)}
 
 
 class RowError(InputError):
@@ -107,11 +108,7 @@ class Case:
         first = bus_rows(self, numbers)
         refuse(first != np.arange(len(first)), "bus", "duplicate bus {}, first in row {}", numbers, first + 1.0)
         refuse(~np.isin(kinds, (1, 2, 3, 4)), "bus", "BUS_TYPE is {}, not 1, 2, 3 or 4", kinds)
-        for name, ends, status in (
-            ("gen", 1, col.GEN_STATUS),
-            ("branch", 2, col.BR_STATUS),
-            ("dcline", 2, col.DC_STATUS),
-        ):
+        for name, (ends, status) in _ENDS_AND_STATUS.items():
             table = getattr(self, name)
             refuse(np.isnan(table[:, status]), name, "the status is NaN")
             for end in table.T[:ends]:
@@ -119,12 +116,17 @@ class Case:
 
     def _check_values(self, name: str, finite: str, limits: str) -> None:
         table, live = getattr(self, name), in_service(self, name)
+        if not live.any():
+            return
         for label in finite.split():
-            values = table[:, getattr(col, label)]
+            if np.isfinite(values := table[:, getattr(col, label)]).all():
+                continue
             refuse(live & np.isnan(values), name, f"{label.removeprefix('DC_')} is NaN")
             refuse(live & np.isinf(values), name, f"{label.removeprefix('DC_')} is infinite")
         for pair in limits.split():
             low, high = (table[:, getattr(col, label)] for label in pair.split(":"))
+            if (low < high).all():
+                continue
             lower, upper = pair.replace("DC_", "").split(":")
             refuse(live & np.isnan(low), name, f"{lower} is NaN")
             refuse(live & np.isnan(high), name, f"{upper} is NaN")
@@ -134,6 +136,9 @@ class Case:
 
 def bus_rows(case: Case, numbers: Reals) -> Indices:
     """The row of each bus number, or of some other bus if there is none."""
+    # Most files number their buses from 1.
+    if np.array_equal(case.bus[:, col.BUS_I], np.arange(1, len(case.bus) + 1)):
+        return np.fmax(np.fmin(numbers, len(case.bus)), 1).astype(np.int64) - 1
     by_number = np.argsort(case.bus[:, col.BUS_I], kind="stable")
     return by_number[np.minimum(np.searchsorted(case.bus[by_number, col.BUS_I], numbers), len(by_number) - 1)]
 
@@ -144,7 +149,6 @@ def in_service(case: Case, name: str) -> Flags:
     if name == "bus":
         return live
     table = getattr(case, name)
-    if name == "gen":
-        return (table[:, col.GEN_STATUS] > 0) & live[bus_rows(case, table[:, col.GEN_BUS])]
-    status = table[:, col.BR_STATUS] != 0 if name == "branch" else table[:, col.DC_STATUS] > 0
-    return status & live[bus_rows(case, table[:, [col.F_BUS, col.T_BUS]])].all(axis=1)
+    ends, column = _ENDS_AND_STATUS[name]
+    status = table[:, column] != 0 if name == "branch" else table[:, column] > 0
+    return status if live.all() else status & live[bus_rows(case, table[:, :ends])].all(axis=1)

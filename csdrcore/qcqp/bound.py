@@ -1,11 +1,10 @@
 """A QCQP's lower bound from any multipliers."""
 
 import numpy as np
-import scipy.sparse as sp
 
 from csdrcore.arrays import Reals
 from csdrcore.qcqp.forms import Forms
-from csdrcore.solver.diagonal_floor import EPSILON, diagonal_floor
+from csdrcore.solver.diagonal_floor import EPSILON, diagonal_floor, hermitian_from_lower
 
 
 def _squared_limits(forms: Forms) -> Reals:
@@ -24,13 +23,11 @@ def certified_bound(forms: Forms, multipliers: Reals) -> float | None:
     """None if the Lagrangian cannot be shown to be bounded below, which takes bounded x or a definite matrix."""
     y = np.concatenate([multipliers[: forms.equalities], np.maximum(multipliers[forms.equalities :], 0)])
     n, values = forms.order, forms.values * np.append(1.0, y)[forms.form]
-    lower = sp.csc_array((values, (forms.first, forms.second)), shape=(n, n))
     ends = np.concatenate([forms.first, forms.second])
     doubt = EPSILON * (np.bincount(ends, minlength=n) + 4) * np.bincount(ends, np.tile(np.abs(values), 2), n)
     limits = _squared_limits(forms)
-    floor = diagonal_floor(
-        sp.csc_array(lower + sp.tril(lower, -1).conj().T), np.where(np.isinf(limits), doubt, -np.inf)
-    )
+    matrix = hermitian_from_lower(n, forms.first, forms.second, values)
+    floor = diagonal_floor(matrix, np.where(np.isinf(limits), doubt, -np.inf))
     below = floor < doubt
     terms = np.concatenate([-y * forms.limits, (floor - doubt)[below] * limits[below]])
     bound = terms.sum() - EPSILON * (len(terms) + 4) * np.abs(terms).sum()

@@ -2,37 +2,42 @@
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
-from csdrcore.arrays import Flags, Numbers, Reals, inverse_permutation
-from csdrcore.chordal.graph import Graph
+from csdrcore._kernels import hermitian_cholesky
+from csdrcore.arrays import Indices, Numbers, Reals, run_numbers
+from csdrcore.chordal.graph import Graph, components
 from csdrcore.chordal.ordering import approximate_minimum_degree
 
 EPSILON = float(np.finfo(float).eps)
 _BISECTIONS = 9  # of 18 orders of magnitude, which leaves the shift at most 9% too large
 
 
-def _factor(matrix: sp.csc_array, shift: Reals) -> tuple[sp.csc_array, Numbers] | None:
-    """L and D of matrix + diag(shift) = L D L^H, without pivoting."""
-    try:
-        lu = splu(sp.csc_array(matrix + sp.diags_array(shift)), permc_spec="NATURAL", diag_pivot_thresh=0.0,
-                  options={"SymmetricMode": True, "Equil": False}, relax=1, panel_size=4)  # fmt: skip
-    except RuntimeError:
-        return None
-    if (lu.perm_r != lu.perm_c).any():
-        return None
-    return sp.csc_array(lu.L)[lu.perm_c][:, lu.perm_c], lu.U.diagonal().real[lu.perm_c]
+def hermitian_from_lower(order: int, first: Indices, second: Indices, values: Numbers) -> sp.csc_array:
+    """Repeated entries are summed once, so that the two triangles agree exactly."""
+    keys, place = np.unique(first * order + second, return_inverse=True)
+    sums = np.zeros(len(keys), complex)
+    np.add.at(sums, place, values)
+    first, second = np.divmod(keys, max(order, 1))
+    off = first != second
+    places = np.append(first, second[off]), np.append(second, first[off])
+    return sp.csc_array((np.append(sums, sums[off].conj()), places), shape=(order, order))
 
 
-def _floor_from(matrix: sp.csc_array, factor: sp.csr_array) -> Reals:
+def _row_sums(matrix: sp.csc_array, values: Reals) -> Reals:
+    return np.bincount(matrix.indices, values, matrix.shape[0]).astype(float, copy=False)
+
+
+def _floor_from(matrix: sp.csc_array, factor: sp.csc_array) -> Reals:
     """For any F, the matrix is F F^H plus a remainder, which is at least its Gershgorin diagonal."""
-    remainder = matrix - factor @ factor.conj().T
-    diagonal = remainder.diagonal().real
-    radii = (abs(remainder).sum(axis=0) + abs(remainder).sum(axis=1)) / 2
-    sizes = abs(factor) @ abs(factor).sum(axis=0) + abs(matrix).sum(axis=1)
+    n, adjoint = matrix.shape[0], sp.csr_array((factor.data.conj(), factor.indices, factor.indptr), factor.shape)
+    remainder = matrix - factor @ adjoint
+    diagonal, errors, entries = remainder.diagonal().real, np.abs(remainder.data), np.abs(factor.data)
+    radii = (_row_sums(remainder, errors) + np.bincount(run_numbers(np.diff(remainder.indptr)), errors, n)) / 2
+    columns = run_numbers(np.diff(factor.indptr))
+    sizes = _row_sums(factor, entries * np.bincount(columns, entries, n)[columns])
+    sizes = sizes + _row_sums(matrix, np.abs(matrix.data))
     # Bounds the rounding in each inner product, in the subtraction and in the sums above.
-    terms = np.diff(factor.indptr) + np.diff(sp.csr_array(remainder).indptr) + 8
+    terms = np.bincount(factor.indices, minlength=n) + np.bincount(remainder.indices, minlength=n) + 8
     return diagonal - (radii - np.abs(diagonal)) - EPSILON * terms * (sizes + radii)
 
 
@@ -42,23 +47,22 @@ def diagonal_floor(matrix: sp.csc_array, must_reach: Reals) -> Reals:
     In each connected component, e is minus the least uniform shift that lets Cholesky succeed, less the
     rounding. Where `must_reach` is finite, the search aims for at least that value instead.
     """
-    order = approximate_minimum_degree(Graph.from_pattern(matrix, "matrix"))
-    matrix, must_reach = sp.csc_array(matrix[order][:, order]), must_reach[order]
-    count, component = connected_components(abs(matrix), directed=False)
-    sizes = abs(matrix).sum(axis=1)
-    pinned: Flags = np.isfinite(must_reach)
+    n, pointers, rows = matrix.shape[0], matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
+    columns = run_numbers(np.diff(pointers))
+    order, component = approximate_minimum_degree(Graph.from_entries(n, rows, columns)), components(n, rows, columns)
+    cholesky = hermitian_cholesky.Cholesky(pointers, rows, matrix.data.astype(complex), order)
+    sizes, pinned = _row_sums(matrix, np.abs(matrix.data)), np.isfinite(must_reach)
     margin = np.where(pinned, -must_reach - 1e4 * EPSILON * sizes, 0.0)
-    high = np.full(count, 1e-290)
+    high = np.full(component.max(initial=-1) + 1, 1e-290)
     np.maximum.at(high, component, 2 * sizes)
     low = 1e-18 * high
-    factor = sp.csr_array(matrix.shape)  # gives plain Gershgorin
     for _ in range(_BISECTIONS):
         middle = np.sqrt(low) * np.sqrt(high)
-        found = _factor(matrix, np.where(pinned, margin, middle[component]))
-        works = np.zeros(count, bool) if found is None else np.bincount(component, ~(found[1] > 0), count) == 0
+        works = cholesky.factor(np.where(pinned, margin, middle[component]), component, len(high))
         low, high = np.where(works, low, middle), np.where(works, middle, high)
-    if (found := _factor(matrix, np.where(pinned, margin, high[component]))) is not None:
-        usable = np.bincount(component, ~(found[1] > 0), count) == 0
-        factor = sp.csr_array(found[0] @ sp.diags_array(np.sqrt(np.where(usable[component], found[1], 0))))
-    floor = _floor_from(matrix, factor)
-    return np.where(np.isnan(floor), -np.inf, floor)[inverse_permutation(order)]
+    works = cholesky.factor(np.where(pinned, margin, high[component]), component, len(high))
+    starts = np.asarray(cholesky.starts)
+    # A component without a factor gets plain Gershgorin.
+    entries = np.where(np.repeat(works[component[order]], np.diff(starts)), cholesky.factor_entries, 0)
+    floor = _floor_from(matrix, sp.csc_array((entries, np.asarray(cholesky.factor_rows), starts), (n, n)))
+    return np.where(np.isnan(floor), -np.inf, floor)

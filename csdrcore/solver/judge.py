@@ -43,7 +43,7 @@ class _Scales(NamedTuple):
 
 
 def _largest_ratio(errors: Reals, scales: Reals) -> float:
-    return float(np.max(np.abs(errors) / scales, initial=0.0))
+    return float((np.abs(errors) / scales).max(initial=0.0))
 
 
 class Judge:

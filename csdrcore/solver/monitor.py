@@ -10,9 +10,10 @@ from csdrcore.arrays import Reals
 from csdrcore.conversion.solution import USABLE, Iteration
 from csdrcore.solver.equilibration import Units
 from csdrcore.solver.judge import Judge, Measures
+from csdrcore.solver.kkt.cones import iteration_flops
 from csdrcore.solver.kkt.packed import PackedProgram
 from csdrcore.solver.point import Point
-from csdrcore.solver.progress import print_estimate, print_iteration, wants_progress
+from csdrcore.solver.progress import print_effort, print_iteration, wants_progress
 from csdrcore.solver.rays import USABLE_RAY, Ray, Rays
 from csdrcore.solver.settings import Settings
 from csdrcore.solver.vertices import Vertices
@@ -76,9 +77,9 @@ class Monitor:
         self._product = math.inf
         self._idle, self._is_satisfied, self._tau_when_met, self._tau = 0, False, 0.0, 1.0
 
-    def announce(self, bytes_needed: float, flops: float) -> None:
-        if self._progress and not self.history:
-            print_estimate(bytes_needed, flops)
+    def announce(self, bytes_needed: float, factorization_flops: float) -> None:
+        """What is expected by the time of the first iterate is shown before it."""
+        self._effort = bytes_needed, factorization_flops + iteration_flops(self._program.cone)
 
     def observe(self, point: Point, iteration: int) -> Measures:
         measures = judged = self.judge.measure(point)
@@ -96,6 +97,8 @@ class Monitor:
         seconds = time.perf_counter() - self._started
         self.history.append(Iteration(iteration, objective, judged.gap, judged.primal, judged.dual, seconds))
         if self._progress:
+            if len(self.history) == 1:
+                print_effort(*self._effort)
             print_iteration(self.history[-1])
         self._offer_point(judged, candidate)
         self.offer_rays(point)

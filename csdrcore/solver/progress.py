@@ -1,4 +1,4 @@
-"""A line on standard error for each iteration."""
+"""Lines on standard error: what a solve will take, and one for each iteration."""
 
 import sys
 
@@ -9,12 +9,13 @@ def wants_progress(progress: bool | None) -> bool:
     return sys.stderr is not None and sys.stderr.isatty() if progress is None else progress
 
 
-def print_estimate(bytes_needed: float, flops: float) -> None:
-    print(
-        f"about {bytes_needed / 1e9:.2g} GB of memory, and {flops / 1e9:,.3g} GFlop per iteration",
-        file=sys.stderr,
-        flush=True,
-    )
+def effort_in_words(gigabytes: float, gigaflops: float) -> str:
+    memory, work = (f"{float(f'{amount:.2g}'):,.10g}" for amount in (max(gigabytes, 1e-3), max(gigaflops, 1e-3)))
+    return f"about {memory} GB of memory, and {work} GFlop per iteration"
+
+
+def print_effort(bytes_needed: float, flops: float) -> None:
+    print(effort_in_words(bytes_needed / 1e9, flops / 1e9), file=sys.stderr, flush=True)
 
 
 def print_iteration(row: Iteration) -> None:

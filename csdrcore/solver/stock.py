@@ -27,6 +27,7 @@ from csdrcore.workers import Stopwatch, Workers
 _ROUGH_TOLERANCE = 1e-4
 _RAY_TOLERANCES = (1e-9, 1e-13)  # for running again, if conelp's proof of infeasibility does not hold
 _UNREACHABLE = 1e-30
+_WARMTH, _WARM_ITERATIONS = 0.995, 25  # the earlier point's share in a start, and how long that is tried
 
 
 class Stock:
@@ -109,14 +110,26 @@ class Stock:
         iterations, self.iterations = self.iterations - before - 2, before
         return self._safe_leg(point, tolerance, iterations)
 
+    def _warm_leg(self, start: Point, earlier: Point) -> Point | None:
+        """From an earlier point moved towards the usual start (Skajaa, Andersen and Ye, 2013). None if that fails."""
+        x, z, s = (
+            _WARMTH * old / earlier.tau + (1 - _WARMTH) * new for old, new in zip(earlier[:3], start[:3], strict=True)
+        )
+        most = min(_WARM_ITERATIONS, self._settings.max_iterations // 2)
+        try:
+            point = self._leg(self._point(x, z, s, 1.0), _ROUGH_TOLERANCE, max(most, 1))
+        except (ArithmeticError, ValueError):
+            return None
+        return point if point.tau and self.iterations < most else None
+
     def run(self, z: Reals, earlier: Point | None) -> str:
         """From an earlier point, or from x = 0 and an interior z. Returns why it stopped."""
         monitor, limit = self._monitor, self._settings.max_iterations
         start = point = self._point(np.zeros(len(self._program.c)), z, self._cones.centred_at(z)[1], 1.0)
-        if earlier is not None:
-            start = point = self._point(earlier.x / earlier.tau, earlier.z / earlier.tau, earlier.s / earlier.tau, 1.0)
         monitor.observe(start, 0)
-        for tolerance in (_ROUGH_TOLERANCE, *_RAY_TOLERANCES):
+        if earlier is not None and (warm := self._warm_leg(start, earlier)) is not None:
+            point = warm
+        for tolerance in (_ROUGH_TOLERANCE, *_RAY_TOLERANCES) if point is start else ():
             if (reason := monitor.reason_to_stop(self.iterations)) is not None:
                 return reason
             if (point := self._safe_leg(start, tolerance, limit - self.iterations)).tau:

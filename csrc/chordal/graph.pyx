@@ -1,4 +1,4 @@
-"""Adjacency lists from a list of entries.
+"""Adjacency lists and connected components from a list of entries.
 
 In: the two ends of each entry, in any order, with repeats. Loops and entries marked -1 are skipped.
 Out: sorted neighbours without repeats, in compressed rows. Cost: linear.
@@ -58,3 +58,27 @@ def adjacency(index n, const index[::1] first, const index[::1] second):
                 neighbours[cursor[u]] = v
                 cursor[u] += 1
     return pointers_array, neighbours_array
+
+
+cdef inline index root_of(index* above, index v) noexcept nogil:
+    while above[v] != v:
+        above[v] = above[above[v]]
+        v = above[v]
+    return v
+
+
+def components(index n, const index[::1] first, const index[::1] second):
+    """Each vertex's component, numbered by their lowest vertices. By union and find, with path halving."""
+    labels = np.arange(n + 1, dtype=np.int64)
+    cdef index[::1] above = labels
+    cdef index k, u, v, count = 0
+    with nogil:
+        for k in range(first.shape[0]):
+            u, v = root_of(&above[0], first[k]), root_of(&above[0], second[k])
+            above[max(u, v)] = min(u, v)
+        for v in range(n):
+            if above[v] == v:
+                above[v], count = count, count + 1
+            else:
+                above[v] = above[above[v]]
+    return labels[:n]

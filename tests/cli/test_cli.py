@@ -103,6 +103,14 @@ def test_bad_input_exits_with_2_and_a_cause(run, line, message):
     assert message in run(line, 2)
 
 
+def test_inspect_foresees_the_memory_that_a_solve_asks_for(run):
+    full, band = (run(f"inspect case2383wp --json {options}") for options in ("", "--coupling band --merge none"))
+    assert 0 < band["expected_gigaflops"] < full["expected_gigaflops"]
+    assert "memory" in run(f"solve case2383wp --memory-limit {0.9 * full['expected_gigabytes']}", 2)
+    assert "optimal" in run(f"solve case2383wp --memory-limit {1.2 * full['expected_gigabytes']}")
+    assert "more memory than is available" in run("inspect case_ACTIVSg25k --merge 30000,0")
+
+
 def test_a_missing_extra_is_named(run, monkeypatch):
     monkeypatch.setitem(sys.modules, "casadi", None)
     assert ".[local]" in run("solve example --local", 2)
@@ -110,9 +118,12 @@ def test_a_missing_extra_is_named(run, monkeypatch):
 
 def test_a_terminal_shows_progress_and_ctrl_c_stops(tmp_path):
     ours, theirs = pty.openpty()
-    process = subprocess.Popen([*PROGRAM, "solve", "case2383wp"], stderr=theirs, stdout=subprocess.PIPE, cwd=tmp_path)
+    process = subprocess.Popen(
+        [*PROGRAM, "solve", "case_ACTIVSg2000"], stderr=theirs, stdout=subprocess.PIPE, cwd=tmp_path
+    )
     os.close(theirs)
     with open(ours, errors="replace") as terminal:
+        assert "GFlop per iteration" in terminal.readline()
         assert "objective" in terminal.readline()
         process.send_signal(signal.SIGINT)
         assert (process.communicate(timeout=60)[0], process.returncode) == (b"", 130)

@@ -8,12 +8,12 @@ import math
 from dataclasses import replace
 
 import numpy as np
-import scipy.sparse as sp
 
 from csdrcore.arrays import Reals
+from csdrcore.matrices import column_sums
 from csdrcore.opf.bound.relaxation import HUGE
 from csdrcore.opf.model.equations import Model
-from csdrcore.solver.diagonal_floor import EPSILON, diagonal_floor
+from csdrcore.solver.diagonal_floor import EPSILON, diagonal_floor, hermitian_from_lower
 
 # Each datum takes fewer than this many roundings on its way from the case to a term of the bound.
 _ROUNDING = 32 * EPSILON
@@ -41,18 +41,15 @@ def _without_arbitrage(model: Model, y: Reals) -> Reals:
     pieces, y = model.pieces, y.copy()
     straight = pieces.quadratic == 0
     no_floor, no_ceiling = straight & (pieces.lower < -HUGE), straight & (pieces.upper > HUGE)
-    injection = model.injection.tocsc()
-    simple = np.diff(injection.indptr) == 1
-    bus, side_cost = (
+    if not (no_floor | no_ceiling).any():
+        return y
+    injection, sides = model.injection.tocsc(), y[model.rows["side"]]
+    simple, bus = (
+        np.diff(injection.indptr) == 1,
         injection.indices[np.minimum(injection.indptr[:-1], injection.nnz - 1)],
-        model.side.matrix.T @ y[model.rows["side"]],
     )
-    margin = (
-        4
-        * _ROUNDING
-        * (np.abs(pieces.linear) + abs(model.side.matrix).T @ np.abs(y[model.rows["side"]]))
-        * (side_cost != 0)
-    )
+    side_cost, side_size = column_sums(model.side.matrix, sides), column_sums(model.side.matrix, sides, magnitudes=True)
+    margin = 4 * _ROUNDING * (np.abs(pieces.linear) + side_size) * (side_cost != 0)
     np.minimum.at(y, bus[simple & no_ceiling], (pieces.linear + side_cost - margin)[simple & no_ceiling])
     np.maximum.at(y, bus[simple & no_floor], (pieces.linear + side_cost + margin)[simple & no_floor])
     return y
@@ -61,12 +58,12 @@ def _without_arbitrage(model: Model, y: Reals) -> Reals:
 def _dispatch_terms(model: Model, y: Reals) -> Reals:
     """Each piece's least cost at these prices."""
     pieces, prices, sides = model.pieces, y[model.balance], y[model.rows["side"]]
-    revenue, side_cost = model.injection.T @ prices, model.side.matrix.T @ sides
+    revenue, side_cost = column_sums(model.injection, prices), column_sums(model.side.matrix, sides)
     slope = pieces.linear - revenue + side_cost
-    side_size = abs(model.side.matrix).T @ np.abs(sides)
-    doubt = _ROUNDING * (np.abs(pieces.linear) + abs(model.injection).T @ np.abs(prices) + side_size)
+    side_size = column_sums(model.side.matrix, sides, magnitudes=True)
+    doubt = _ROUNDING * (np.abs(pieces.linear) + column_sums(model.injection, prices, magnitudes=True) + side_size)
     # A price that equals a generator's marginal cost does so exactly, so an infinite range then adds nothing.
-    doubt[(slope == 0) & (side_size == 0) & (np.diff(model.injection.tocsc().indptr) == 1)] = 0
+    doubt[(slope == 0) & (side_size == 0) & (np.bincount(model.injection.indices, minlength=len(slope)) == 1)] = 0
     curved = pieces.quadratic > 0
     least = np.full(len(slope), np.inf)
     for bent in (slope - doubt, slope + doubt):
@@ -101,10 +98,9 @@ def _voltage_terms(model: Model, slopes: Reals) -> Reals:
 def _quadratic_form_slopes(model: Model, y: Reals) -> Reals:
     """Slopes e with (y' forms w) >= e' |v|^2 for every v, not counting the voltage limits' own multipliers."""
     rows, network, n = model.rows, model.network, model.buses
-    on_w = sp.coo_array((model.forms.T @ y[: rows["side"].start])[None, :])
-    first, second, values = model.matrix_entries(on_w)
-    lower = sp.csc_array((values, (first, second)), shape=(n, n))
-    matrix = sp.csc_array(lower + sp.tril(lower, -1).conj().T)
+    on_w = column_sums(model.forms, y[: rows["side"].start])
+    used = np.flatnonzero(on_w)
+    matrix = hermitian_from_lower(n, *model.matrix_entries(used, on_w[used]))
 
     size = np.abs(y)
     price = size[rows["p"]] + size[rows["q"]]

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from csdrcore.arrays import Flags, Indices, Reals
 from csdrcore.conversion.builder import Builder
 from csdrcore.conversion.program import ProgramData
+from csdrcore.matrices import triplets
 from csdrcore.opf.model.equations import FLOW_FORMS, Model
 
 Limits = Flags  # which branches' limits a relaxation holds, in the rows RATINGS and ANGLES
@@ -48,7 +49,10 @@ class RelaxedModel:
 
 def _finite_ranges(model: Model) -> tuple[Reals, Reals]:
     """Replace huge limits by more than the bus could ever take, which changes nothing but the conditioning."""
-    pieces, injection = model.pieces, abs(model.injection)
+    pieces = model.pieces
+    if not ((pieces.lower < -HUGE) | (pieces.upper > HUGE)).any():
+        return pieces.lower, pieces.upper
+    injection = abs(model.injection)
     most = np.minimum(model.tiled(model.network.vmax), _VOLTAGE_CEILING).max() ** 2
     ordinary = np.where(pieces.lower < -HUGE, 0, np.abs(pieces.lower)) + np.where(
         pieces.upper > HUGE, 0, np.abs(pieces.upper)
@@ -111,13 +115,16 @@ class _Assembler:
     def _on_forms(self, form_rows: Indices, constants: Reals) -> Indices:
         rows = self.builder.equalities(constants)
         self.columns[form_rows] = rows
-        coefficients = self.model.forms[form_rows].tocoo()
-        self.builder.add_matrices(rows[coefficients.row], *self.model.matrix_entries(coefficients))
+        row, products, coefficients = triplets(self.model.forms, form_rows)
+        self.builder.add_matrices(rows[row], *self.model.matrix_entries(products, coefficients))
         return rows
 
-    def _on_pieces(self, rows: Indices, matrix: sp.csr_array) -> None:
-        coefficients = matrix[:, self.free].tocoo()
-        self.builder.add(rows[coefficients.row], self.above_floor[coefficients.col], coefficients.data)
+    def _on_pieces(self, rows: Indices, matrix: sp.csr_array, sign: float = 1.0) -> None:
+        row, pieces, coefficients = triplets(matrix)
+        variables = np.full(len(self.floor), -1)
+        variables[self.free] = self.above_floor
+        moves = variables[pieces] >= 0
+        self.builder.add(rows[row[moves]], variables[pieces[moves]], sign * coefficients[moves])
 
     def _form_rows(self, names: tuple[str, ...], chosen: Indices) -> Indices:
         return np.concatenate([self.model.rows[name].start + chosen for name in names])
@@ -130,7 +137,7 @@ class _Assembler:
     def power_balance(self) -> None:
         model = self.model
         rows = self._on_forms(np.arange(2 * model.buses), model.demand - model.injection @ self.floor)
-        self._on_pieces(rows, -model.injection)
+        self._on_pieces(rows, model.injection, -1.0)
         self._ranges(self.above_floor, self.below_ceiling, self.width)
 
     def voltage_limits(self) -> None:

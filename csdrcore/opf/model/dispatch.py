@@ -102,15 +102,6 @@ def _costs(case: Case, objective: str) -> Costs:
 def _generator_constraints(case: Case, size: int) -> SideConstraints:
     """The sloped sides of PQ capability curves, and the constant power factor of dispatchable loads."""
     gen, live = case.gen, in_service(case, "gen")
-    place, count = np.cumsum(live) - 1, int(live.sum())
-
-    def rows(chosen: Flags, on_p: Reals, on_q: Reals, limit: Reals, is_equality: bool) -> SideConstraints:
-        length, k = np.hypot(on_p[chosen], on_q[chosen]), np.arange(chosen.sum())
-        values = np.concatenate([on_p[chosen] / length, on_q[chosen] / length])
-        places = (np.tile(k, 2), np.concatenate([place[chosen], count + place[chosen]]))
-        matrix = sp.csr_array((values, places), shape=(len(k), size))
-        return SideConstraints(matrix, limit[chosen] / length / case.base_mva, np.full(len(k), is_equality))
-
     pmin, pmax, qmin, qmax = gen.T[[col.PMIN, col.PMAX, col.QMIN, col.QMAX]]
     p1, p2, q1min, q1max, q2min, q2max = np.where(live, gen.T[col.PC1 : col.QC2MAX + 1], 0)
     has_curve = ((p1 != 0) | (p2 != 0)) & ~(np.array([qmax, q1min, q1max, q2min, q2max]) == qmin).all(axis=0)
@@ -120,10 +111,15 @@ def _generator_constraints(case: Case, size: int) -> SideConstraints:
     is_load = live & (pmin < 0) & (pmax == 0) & ((qmin == 0) != (qmax == 0))
     reactive = np.where(is_load, np.where(qmin == 0, qmax, qmin), 0)
     refuse(is_load & ~np.isfinite(np.hypot(pmin, reactive)), "gen", "a dispatchable load needs finite limits")
-    return SideConstraints.stacked(
+    kinds, owners = np.nonzero([has_curve, has_curve, is_load])
+    on_p, on_q, limit = np.array(
         [
-            rows(has_curve, q1max - q2max, p2 - p1, q1max * p2 - q2max * p1, False),
-            rows(has_curve, q2min - q1min, p1 - p2, q2min * p1 - q1min * p2, False),
-            rows(is_load, reactive, -pmin, np.zeros(len(gen)), True),
+            [q1max - q2max, p2 - p1, q1max * p2 - q2max * p1],
+            [q2min - q1min, p1 - p2, q2min * p1 - q1min * p2],
+            [reactive, -pmin, np.zeros(len(gen))],
         ]
-    )
+    )[kinds, :, owners].T
+    length, place = np.hypot(on_p, on_q), (np.cumsum(live) - 1)[owners]
+    values, columns = np.column_stack([on_p, on_q]) / length[:, None], np.column_stack([place, live.sum() + place])
+    matrix = sp.csr_array((values.ravel(), columns.ravel(), 2 * np.arange(len(kinds) + 1)), shape=(len(kinds), size))
+    return SideConstraints(matrix, limit / length / case.base_mva, kinds == 2)

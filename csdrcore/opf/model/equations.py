@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from csdrcore.arrays import Indices, Numbers, Reals, starts_of
+from csdrcore.matrices import assembled, repeated
 from csdrcore.opf.case import Case
 from csdrcore.opf.model.dispatch import Dispatch, SideConstraints
 from csdrcore.opf.model.network import Network
@@ -50,16 +51,18 @@ class Model:
         loads = loads[:, network.bus_rows] / case.base_mva
         periods, n = loads.shape
         pieces = Pieces.of(dispatch, case.base_mva, periods)
-        each = sp.block_diag([dispatch.side.matrix] * periods, format="csr")
-        sides = [
-            SideConstraints(each, np.tile(dispatch.side.limit, periods), np.tile(dispatch.side.is_equality, periods))
-        ]
+        own = dispatch.side
+        side = SideConstraints(
+            repeated(own.matrix, periods), np.tile(own.limit, periods), np.tile(own.is_equality, periods)
+        )
         if ramps is not None:
-            sides.append(_ramp_constraints(dispatch, ramps[dispatch.gen_rows] / case.base_mva, periods))
-        side = SideConstraints.stacked(sides)
+            ramping = _ramp_constraints(dispatch, ramps[dispatch.gen_rows] / case.base_mva, periods)
+            side = SideConstraints.stacked([side, ramping])
         source, target = ((ends + n * np.arange(periods)[:, None]).ravel() for ends in (network.source, network.target))
         starts = starts_of(np.array([n * periods] * 3 + [len(source)] * 6 + [len(side.limit)]))
-        injection = sp.vstack([sp.block_diag([dispatch.injection[k * n : k * n + n]] * periods) for k in (0, 1)])
+        injection = repeated(dispatch.injection, periods)
+        if periods > 1:  # real power in all periods comes first
+            injection = injection[np.arange(2 * n * periods).reshape(periods, 2, n).swapaxes(0, 1).ravel()]
         return cls(
             case=case,
             network=network,
@@ -70,7 +73,7 @@ class Model:
             side=SideConstraints(side.matrix @ pieces.to_quantities, side.limit, side.is_equality),
             forms=_forms(network, periods, source, target),
             rows={name: slice(starts[k], starts[k + 1]) for k, name in enumerate((*FORMS, "side"))},
-            injection=sp.csr_array(injection @ pieces.to_quantities),
+            injection=injection @ pieces.to_quantities,
             source=source,
             target=target,
         )
@@ -100,42 +103,36 @@ class Model:
 
     def tiled(self, values: Numbers) -> Numbers:
         """A property of the network, for all periods."""
-        return np.tile(values, self.periods)
+        return values if self.periods == 1 else np.tile(values, self.periods)
 
-    def matrix_entries(self, coefficients: sp.coo_array) -> tuple[Indices, Indices, Numbers]:
-        """For rows of coefficients on w, the lower triangles of Hermitian matrices with the same inner products."""
-        buses, branches, k = self.buses, len(self.source), coefficients.col
+    def matrix_entries(self, k: Indices, coefficients: Reals) -> tuple[Indices, Indices, Numbers]:
+        """For coefficients on w[k], the entries in the lower triangle of a Hermitian matrix with the same effect."""
+        buses, branches = self.buses, len(self.source)
         first = np.concatenate([np.arange(buses), self.source, self.source])[k]
         second = np.concatenate([np.arange(buses), self.target, self.target])[k]
         factor = np.where(k < buses + branches, np.where(first == second, 1, 0.5), 0.5j * np.sign(first - second))
-        return np.maximum(first, second), np.minimum(first, second), factor * coefficients.data
+        return np.maximum(first, second), np.minimum(first, second), factor * coefficients
 
 
 def _forms(network: Network, periods: int, source: Indices, target: Indices) -> sp.csr_array:
     buses, branches = periods * len(network.bus_rows), len(source)
     branch, bus = np.arange(branches), np.arange(buses)
-
-    def on_branches(end: Indices, squared: Numbers, real: Numbers, imaginary: Numbers) -> sp.csr_array:
-        values = np.concatenate([np.tile(part, periods) for part in (squared, real, imaginary)])
-        columns = np.concatenate([end, buses + branch, buses + branches + branch])
-        return sp.csr_array((values, (np.tile(branch, 3), columns)), shape=(branches, buses + 2 * branches))
-
-    def on_buses(values: Numbers) -> sp.csr_array:
-        return sp.csr_array((values, (bus, bus)), shape=(buses, buses + 2 * branches))
-
-    at_source = on_branches(source, network.from_from.conj(), network.from_to.conj(), 1j * network.from_to.conj())
-    at_target = on_branches(target, network.to_to.conj(), network.to_from.conj(), -1j * network.to_from.conj())
-    injected = on_buses(np.tile(network.shunt.conj(), periods))
-    for end, flows in ((source, at_source), (target, at_target)):
-        injected = injected + sp.csr_array((np.ones(branches), (end, branch)), shape=(buses, branches)) @ flows
-    kept = network.convex_angles
+    at_source, at_target = (np.array([end, buses + branch, buses + branches + branch]) for end in (source, target))
+    sent = np.tile(np.conj([network.from_from, network.from_to, -1j * network.from_to]), periods)
+    received = np.tile(np.conj([network.to_to, network.to_from, 1j * network.to_from]), periods)
+    shunt, kept = np.tile(network.shunt, periods), network.convex_angles
     low, high = np.where(kept, network.angle_min, 0), np.where(kept, network.angle_max, 0)
-    below = on_branches(source, 0 * low, kept * np.sin(low), kept * -np.cos(low))
-    above = on_branches(source, 0 * low, kept * -np.sin(high), kept * np.cos(high))
-    parts = [injected.real, injected.imag, on_buses(np.ones(buses))]
-    forms = sp.vstack(
-        [*parts, at_source.real, at_source.imag, at_target.real, at_target.imag, below, above], format="csr"
-    )
+    below, above = np.tile(kept * np.array([[np.sin(low), -np.cos(low)], [-np.sin(high), np.cos(high)]]), periods)
+    pf, qf, pt, qt, angle_min, angle_max = 3 * buses + np.arange(6 * branches).reshape(6, branches)
+    forms = assembled(
+        (3 * buses + 6 * branches, buses + 2 * branches),
+        (bus, bus, shunt.real), (buses + bus, bus, -shunt.imag), (2 * buses + bus, bus, 1.0),
+        (np.array([source, pf])[:, None], at_source, sent.real),
+        (np.array([buses + source, qf])[:, None], at_source, sent.imag),
+        (np.array([target, pt])[:, None], at_target, received.real),
+        (np.array([buses + target, qt])[:, None], at_target, received.imag),
+        (angle_min, at_source[1:], below), (angle_max, at_source[1:], above),
+    )  # fmt: skip
     forms.eliminate_zeros()
     return forms
 

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from csdrcore.arrays import Reals
+from csdrcore.matrices import repeated
 from csdrcore.opf.model.dispatch import Dispatch
 
 
@@ -48,6 +49,6 @@ class Pieces:
             (constant,),
         )
         return cls(
-            sp.block_diag([to_quantities] * periods, format="csr"),
+            repeated(to_quantities, periods),
             *(np.tile(np.concatenate(column), periods) for column in columns),
         )

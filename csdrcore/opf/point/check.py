@@ -16,7 +16,7 @@ FEASIBLE = 5e-6  # per unit or radians, as MATPOWER's default
 
 
 def _outside(values: Reals, lower: Reals | float, upper: Reals | float) -> float:
-    return float(np.max(np.maximum(lower - values, values - upper), initial=0.0))
+    return float(np.maximum(lower - values, values - upper).max(initial=0.0))
 
 
 def _branch_powers(branch: Reals, at_source: Numbers, at_target: Numbers) -> tuple[Numbers, Numbers]:

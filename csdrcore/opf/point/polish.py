@@ -4,7 +4,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from csdrcore.arrays import Reals
+from csdrcore.arrays import Indices, Reals
+from csdrcore.matrices import Triplets, assembled, joined, triplets
 from csdrcore.opf.model.equations import Model
 from csdrcore.opf.point.state import State, reference_buses
 
@@ -19,36 +20,60 @@ def _product_derivatives(model: Model, state: State) -> sp.csr_array:
     n, count, source, target = model.buses, len(model.source), model.source, model.target
     turn, vm = np.exp(1j * (state.angles[source] - state.angles[target])), state.magnitudes
     across = vm[source] * vm[target] * turn
-    values = np.concatenate([vm[target] * turn, vm[source] * turn, 1j * across, -1j * across])
-    places = (np.tile(np.arange(count), 4), np.concatenate([source, target, n + source, n + target]))
-    branches = sp.csr_array((values, places), shape=(count, 2 * n))
-    return sp.vstack([sp.diags_array(2 * vm, shape=(n, 2 * n)), branches.real, branches.imag], format="csr")
+    values = np.column_stack([vm[target] * turn, vm[source] * turn, 1j * across, -1j * across]).ravel()
+    columns = np.column_stack([source, target, n + source, n + target]).ravel()
+    pointers = np.append(np.arange(n), n + 4 * np.arange(2 * count + 1))
+    entries = np.concatenate([2 * vm, values.real, values.imag]), np.concatenate([np.arange(n), columns, columns])
+    return sp.csr_array((*entries, pointers), shape=(n + 2 * count, 2 * n))
 
 
-def _linearize(model: Model, state: State) -> tuple[sp.csr_array, Reals]:
-    """The equalities, and the limits that are reached: their derivatives, and by how much each is violated."""
-    rows, side = model.rows, model.side
-    values, slopes = model.forms @ state.products(model), model.forms @ _product_derivatives(model, state)
-    on_voltages = [slopes[model.balance]]
-    errors = [values[model.balance] + model.demand - model.injection @ state.pieces]
-    for p, q in ((rows["pf"], rows["qf"]), (rows["pt"], rows["qt"])):
-        size = np.hypot(values[p], values[q])
-        excess = size - model.tiled(model.network.rating)
-        k = np.flatnonzero((excess > -_ACTIVE) & (size > 0))
-        on_voltages.append(sum(sp.diags_array(values[part][k] / size[k]) @ slopes[part][k] for part in (p, q)))
-        errors.append(np.maximum(excess[k], 0))
-    for part in (rows["angle_min"], rows["angle_max"]):
-        k = np.flatnonzero((values[part] > -_ACTIVE) & model.tiled(model.network.convex_angles))
-        on_voltages.append(slopes[part][k])
-        errors.append(np.maximum(values[part][k], 0))
-    excess = side.matrix @ state.pieces - side.limit
-    k = np.flatnonzero(side.is_equality | (excess > -_ACTIVE))
-    errors.append(np.where(side.is_equality, excess, np.maximum(excess, 0))[k])
-    voltages = sp.vstack([*on_voltages, sp.csr_array((len(k), 2 * model.buses))])
-    gap = sp.csr_array((voltages.shape[0] - len(k) - 2 * model.buses, len(state.pieces)))
-    return sp.hstack([voltages, sp.vstack([-model.injection, gap, side.matrix[k]])], format="csr"), np.concatenate(
-        errors
-    )
+class _Active:
+    """The equalities and the limits that are reached, and by how much each is violated."""
+
+    def __init__(self, model: Model, state: State) -> None:
+        self._model, self._state = model, state
+        rows, side, values = model.rows, model.side, model.forms @ state.products(model)
+        self._errors = [values[model.balance] + model.demand - model.injection @ state.pieces]
+        self._on_forms: list[Triplets] = [(np.arange(2 * model.buses),) * 2 + (1.0,)]
+        for p, q in ((rows["pf"], rows["qf"]), (rows["pt"], rows["qt"])):
+            size = np.hypot(values[p], values[q])
+            excess = size - model.tiled(model.network.rating)
+            k = np.flatnonzero((excess > -_ACTIVE) & (size > 0))
+            forms = np.array([p.start + k, q.start + k])
+            self._add(excess[k], forms, values[forms] / size[k])
+        for part in (rows["angle_min"], rows["angle_max"]):
+            k = np.flatnonzero((values[part] > -_ACTIVE) & model.tiled(model.network.convex_angles))
+            self._add(values[part][k], part.start + k, 1.0)
+        excess = side.matrix @ state.pieces - side.limit
+        self._sides = np.flatnonzero(side.is_equality | (excess > -_ACTIVE))
+        self.errors = np.concatenate(
+            [*self._errors, np.where(side.is_equality, excess, np.maximum(excess, 0))[self._sides]]
+        )
+
+    def _add(self, excess: Reals, forms: Indices, coefficients: Reals | float) -> None:
+        self._on_forms.append((sum(map(len, self._errors)) + np.arange(len(excess)), forms, coefficients))
+        self._errors.append(np.maximum(excess, 0))
+
+    def derivatives(self) -> list[Triplets]:
+        """By the magnitudes, the angles and the pieces."""
+        model, count = self._model, len(self.errors) - len(self._sides)
+        on_products = assembled((count, model.forms.shape[0]), *self._on_forms) @ model.forms
+        buses, pieces, shares = triplets(model.injection)
+        sides, constrained, coefficients = triplets(model.side.matrix, self._sides)
+        return [
+            triplets(on_products @ _product_derivatives(model, self._state)),
+            (buses, 2 * model.buses + pieces, -shares),
+            (count + sides, 2 * model.buses + constrained, coefficients),
+        ]
+
+
+def _least_step(active: _Active, freedom: Reals) -> Reals:
+    n, every = len(freedom), np.arange(len(freedom) + len(active.errors))
+    rows, columns, values = joined(active.derivatives())
+    values = values * freedom[columns]
+    diagonal = (every, every, np.where(every < n, 1e-3, -1e-14))
+    system = assembled((len(every), len(every)), diagonal, (n + rows, columns, values), (columns, n + rows, values))
+    return freedom * splu(system.T).solve(np.append(np.zeros(n), active.errors))[:n]
 
 
 def polish(model: Model, state: State) -> State:
@@ -62,18 +87,14 @@ def polish(model: Model, state: State) -> State:
     best, least = state, _NEAR
     for _ in range(_STEPS):
         state = State(*np.split(x, [n, 2 * n]))
-        jacobian, errors = _linearize(model, state)
-        if np.abs(errors).max() < least:
-            best, least = state, np.abs(errors).max()
-        if not _TARGET < np.abs(errors).max() < _NEAR:
+        active = _Active(model, state)
+        if (error := np.abs(active.errors).max()) < least:
+            best, least = state, error
+        if not _TARGET < error < _NEAR:
             break
-        # A variable moves less the nearer it is to a limit.
-        freedom = np.minimum(np.minimum(x - lower, upper - x), 0.01)
-        scaled = jacobian @ sp.diags_array(freedom)
-        system = sp.block_array([[1e-3 * sp.eye_array(len(x)), scaled.T], [scaled, -1e-14 * sp.eye_array(len(errors))]])
         try:
-            step = splu(sp.csc_array(system)).solve(np.concatenate([0 * x, errors]))[: len(x)]
+            # A variable moves less the nearer it is to a limit.
+            x = np.clip(x - _least_step(active, np.minimum(np.minimum(x - lower, upper - x), 0.01)), lower, upper)
         except RuntimeError:
             break
-        x = np.clip(x - freedom * step, lower, upper)
     return best

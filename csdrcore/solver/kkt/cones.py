@@ -18,6 +18,7 @@ _PARALLEL_BLAS_ORDER = 200
 _BLOCK_COST, _ENTRY_COST, _PRODUCT_COST, _ROW_COST = 100, 5, 0.15, 5
 _ITERATION_COST, _OPERATIONS = 4e5, 16  # nanoseconds of Python, and operations, in an iteration
 _SMALL_ORDER = 64
+_BLOCK_FLOPS = 40  # in an iteration, per cubed order of a real block
 
 
 class Scaling(NamedTuple):
@@ -60,6 +61,11 @@ def iteration_work(cone: Cone) -> float:
     return _ITERATION_COST + _OPERATIONS * float(_operation_work(cone).sum())
 
 
+def iteration_flops(cone: Cone) -> float:
+    """Outside the reduced matrix."""
+    return _BLOCK_FLOPS * float(cone.orders**3.0 @ (1 + 3 * cone.hermitian))
+
+
 def corrector_work(cone: Cone) -> float:
     """Likewise for a corrector. Few small blocks need their eigenvalues for it, but a large one always does."""
     operations = np.append(np.where(cone.orders > _SMALL_ORDER, 10, 4), 4)
@@ -76,7 +82,7 @@ class Cones:
     """Computes with the scaling that it was last told to `use`."""
 
     def __init__(self, program: PackedProgram, workers: Workers, stopwatch: Stopwatch) -> None:
-        self._program, self._stopwatch = program, stopwatch
+        self._program, self._stopwatch, self.team = program, stopwatch, workers.team
         cone = program.cone
         factor_offsets = starts_of(2 * padded(cone.orders) * cone.orders * (1 + cone.hermitian))
         self.layout = BlockLayout(

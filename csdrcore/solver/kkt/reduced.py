@@ -31,7 +31,7 @@ _ROUNDING_SAVES, _USUAL_SOLVES = 0.3, 7  # a share of the factorization, and the
 _SINGLE_RANGE = 1e-16, 1e30  # of the pivots' sizes
 
 
-def _structure_of(program: PackedProgram, elements: Elements, room: Room) -> Structure:
+def structure_of(program: PackedProgram, elements: Elements, room: Room) -> Structure:
     incidence, border = elements.incidence(), elements.border()
     digest = hashlib.sha256()
     for part in (incidence.indptr, incidence.indices, *border, elements.kinds):
@@ -66,7 +66,7 @@ class ReducedMatrix:
         self._solves = 0  # with the present factor
         with stopwatch("analysis"):
             elements = Elements(program)
-            self.structure = structure = _structure_of(program, elements, room)
+            self.structure = structure = structure_of(program, elements, room)
             self.work = structure.work
             self._probe: Multifrontal | None = Multifrontal(structure, workers)
             own = FACTORIZATIONS[factorization]

@@ -15,13 +15,16 @@ class Room:
         self._program, self._limit = program, memory_limit
         self._for_rows = _BYTES_PER_ROW * float(program.cone.size)
         self._for_data = _BYTES_PER_NONZERO * float(program.G.nnz + program.A.nnz)
-        self.needed = self._for_rows + self._for_data
+        self.needed = self.with_factor(0)
         self._granted = 0.0
         self.require_at_least(0, 0)
 
+    def with_factor(self, for_factor: float) -> float:
+        return self._for_rows + self._for_data + float(for_factor)
+
     def require_at_least(self, for_factor: float, order: int) -> None:
         """Before a step of the analysis that is itself large. `order` is that of the factor's largest dense part."""
-        if self._for_rows + self._for_data + for_factor > max(NOT_WORTH_ASKING, 2 * self._granted):
+        if self.with_factor(for_factor) > max(NOT_WORTH_ASKING, 2 * self._granted):
             self._require(for_factor, order, exact=False)
 
     def require(self, for_factor: float, order: int) -> None:
@@ -29,7 +32,7 @@ class Room:
 
     def _require(self, for_factor: float, order: int, *, exact: bool) -> None:
         program, cone = self._program, self._program.cone
-        self.needed = self._for_rows + self._for_data + for_factor
+        self.needed = self.with_factor(for_factor)
         largest, in_blocks = cone.orders.max(initial=0), cone.size - cone.offsets[0]
         separators = program.separators.indices.sizes
         ways = []

@@ -36,11 +36,11 @@ class KktSystem:
 
     def times(self, x: Reals) -> Reals:
         with self.stopwatch("products"):
-            return self.program.products.times(x)
+            return self.program.products.times(x, self.cones.team)
 
     def transposed_times(self, z: Reals) -> Reals:
         with self.stopwatch("products"):
-            return self.program.products.transposed_times(z)
+            return self.program.products.transposed_times(z, self.cones.team)
 
     def scaled_z(self, unknowns: Reals) -> Reals:
         return self.cones.scale(self.times(unknowns[: self._n]))
