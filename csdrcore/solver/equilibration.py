@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, cg
 
+from csdrcore._kernels import maxima
 from csdrcore.arrays import Reals
 from csdrcore.solver.kkt.packed import PackedProgram
 from csdrcore.solver.vertices import Vertices
@@ -25,11 +26,9 @@ def _power_of_two(values: Reals) -> Reals:
     return np.exp2(np.clip(np.round(np.log2(values)), -4 * _WIDEST, 4 * _WIDEST))
 
 
-def _largest(values: Reals, starts: np.ndarray) -> Reals:
-    """Of each run, or 0 if it is empty."""
-    largest, filled = np.zeros(len(starts) - 1), starts[1:] > starts[:-1]
-    largest[filled] = np.maximum.reduceat(values, starts[:-1][filled])
-    return largest
+def _maxima(matrix: sp.csc_array, rows: Reals, columns: Reals) -> tuple[Reals, Reals]:
+    pointers, indices = np.asarray(matrix.indptr, np.int64), np.asarray(matrix.indices, np.int64)
+    return maxima.of_scaled(pointers, indices, matrix.data, rows, columns)
 
 
 def typical(values: Reals) -> float:
@@ -86,12 +85,9 @@ def _fit_logarithms(program: PackedProgram, vertices: Vertices, variables: int) 
 
 def _level_maxima(program: PackedProgram, vertices: Vertices, factors: Reals, columns: Reals) -> Reals:
     """A few steps of Ruiz's method, as entries that are nearly zero pull the logarithms too far."""
-    pointers = program.matrix.indptr[: len(columns) + 1]
-    rows, sizes = program.matrix.indices[: pointers[-1]], np.abs(program.matrix.data[: pointers[-1]])
     for _ in range(_RUIZ_STEPS):
-        scaled = sizes * vertices.products(factors)[rows] * np.repeat(columns, np.diff(pointers))
-        in_row, at_vertex, in_column = np.zeros(len(program.h)), np.zeros(vertices.count), _largest(scaled, pointers)
-        np.maximum.at(in_row, rows, scaled)
+        in_row, in_column = _maxima(program.matrix, vertices.products(factors), columns)
+        at_vertex = np.zeros(vertices.count)
         for end in (vertices.first, vertices.second):
             np.maximum.at(at_vertex, end, in_row)
         factors = factors / np.where(at_vertex > 0, at_vertex, 1) ** 0.25
@@ -114,7 +110,7 @@ class Units:
         """The consistency constraints, which follow `variables` columns, stay as they are."""
         factors = _power_of_two(factors)
         matrix, rows = program.matrix, vertices.products(factors)
-        largest = _largest(np.abs(matrix.data) * rows[matrix.indices], matrix.indptr)
+        largest = _maxima(matrix, rows, np.ones(len(program.c)))[1]
         columns = 1 / _power_of_two(np.where(largest > 0, largest, np.abs(program.c) + (program.c == 0)))
         columns[variables:] = 1 / rows[matrix.indices[matrix.indptr[variables:-1]]]
         return cls(factors, rows, columns, 1.0, 1.0)

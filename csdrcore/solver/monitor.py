@@ -35,13 +35,16 @@ class Application:
     sign = 1.0
     offset = 0.0
     certifies = False  # whether it checks bounds and rays itself, against its own problem
+    _share = math.inf
 
     def is_satisfied(self, x: Reals, share: float) -> bool:
         """Whether to stop at an iterate whose error is this share of the tolerance, or to try for a better one.
 
-        One more digit costs about one iteration, and x is known to only half as many digits as the objective.
+        x is known to only half as many digits as the objective, so one more is worth an iteration or two. It is not
+        worth the many that it takes without an interior, where each fails to halve the error.
         """
-        return share <= 0.1
+        is_slow, self._share = 2 * share > self._share, share
+        return share <= 0.1 or is_slow
 
     def proves_unbounded(self, x: Reals) -> bool:
         """If it `certifies`, only this can give the status "unbounded"."""
