@@ -8,7 +8,19 @@ from pathlib import Path
 
 from benchmarks import results, tables
 from benchmarks.job import Job, Record
-from benchmarks.suites import Suite, conversion, defaults, general, guidance, paper, pglib, revision, sdplib, solving
+from benchmarks.suites import (
+    Suite,
+    conversion,
+    defaults,
+    gaps,
+    general,
+    guidance,
+    paper,
+    pglib,
+    revision,
+    sdplib,
+    solving,
+)
 
 SUITES = {
     "conversion": conversion.CONVERSION,
@@ -28,6 +40,8 @@ SUITES = {
     "flow-limits": defaults.FLOW_LIMITS,
     "factorization": defaults.FACTORIZATION,
     "pglib": pglib.PGLIB,
+    "gaps": gaps.GAPS,
+    "all-cuts": gaps.ALL_CUTS,
     "sdplib": sdplib.SDPLIB,
     "paper": paper.PAPER,
     "guidance": guidance.GUIDANCE,

@@ -23,9 +23,9 @@ def joined(parts: Sequence[Sequence[Any]], dtype: type = float) -> list[Numbers]
     return arrays
 
 
-def assembled(shape: tuple[int, int], *parts: Triplets) -> sp.csr_array:
+def assembled(shape: tuple[int, int], *parts: Triplets, dtype: Any = float) -> sp.csr_array:
     """Repeated entries are summed."""
-    rows, columns, values = joined(parts)
+    rows, columns, values = joined(parts, dtype)
     return sp.csr_array((values, (rows, columns)), shape=shape)
 
 

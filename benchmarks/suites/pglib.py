@@ -5,6 +5,7 @@ import re
 import statistics
 from argparse import Namespace
 from pathlib import Path
+from typing import NamedTuple
 
 from benchmarks.job import Job, Record
 from benchmarks.suites import Suite
@@ -14,11 +15,20 @@ from csdrcore.opf.files.catalog import find_case, known_cases
 _MOST_BUSES = 3400
 
 
-def _published_costs() -> dict[str, float]:
-    """PGLib's AC costs, raised by half a unit of their fifth digit."""
+class Published(NamedTuple):
+    cost: float  # of the best known AC solution, to five digits
+    qc_gap: float  # percent
+
+    @property
+    def rounding(self) -> float:
+        """The share by which the true cost may be higher."""
+        return 0.5e-4 * 10 ** math.floor(math.log10(self.cost)) / self.cost
+
+
+def published() -> dict[str, Published]:
     baseline = find_case("pglib_opf_case14_ieee").with_name("BASELINE.md").read_text()
     rows = ([cell.strip() for cell in line.split("|")] for line in baseline.splitlines() if line.startswith("| pglib"))
-    return {row[1]: float(row[5]) + 0.5e-4 * 10 ** math.floor(math.log10(float(row[5]))) for row in rows}
+    return {row[1]: Published(float(row[5]), float(row[6]) if row[6][0].isdigit() else math.inf) for row in rows}
 
 
 def pglib_cases(fewest_buses: int = 0, most_buses: int = _MOST_BUSES) -> list[str]:
@@ -31,7 +41,7 @@ def _jobs(_: Namespace) -> list[Job]:
 
 
 def _render(records: list[Record], _: Path) -> str:
-    costs = _published_costs()
+    costs = {name: row.cost * (1 + row.rounding) for name, row in published().items()}
 
     def is_valid(run: Record) -> bool:
         return run.get("lower_bound") is not None and run["lower_bound"] <= costs[run["job"]["case"]]

@@ -8,6 +8,7 @@ from csdrcore import __version__
 from csdrcore.chordal.ordering import ORDERINGS
 from csdrcore.conversion.convert import RELAXATIONS
 from csdrcore.conversion.coupling import COUPLINGS
+from csdrcore.opf.bound.cuts import CUTS
 from csdrcore.opf.bound.flow_limits import FLOW_LIMITS
 from csdrcore.opf.model.dispatch import OBJECTIVES
 from csdrcore.opf.model.presets import PRESETS
@@ -32,6 +33,13 @@ def _factors(text: str) -> list[float]:
         raise argparse.ArgumentTypeError(f"expected numbers such as 1.0,0.9,1.1, not {text!r}") from None
 
 
+def _share(text: str) -> float:
+    try:
+        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected a share such as 1e-3 or 0.1%, not {text!r}") from None
+
+
 def _add_shared(command: argparse.ArgumentParser, *, solves: bool) -> None:
     command.add_argument("input", metavar="INPUT", help="a case (.m, .mat, or a name such as case300) or an SDPA file")
     command.add_argument("--json", action="store_true", help="print the result as JSON")
@@ -49,10 +57,15 @@ def _add_shared(command: argparse.ArgumentParser, *, solves: bool) -> None:
     group.add_argument("--objective", choices=OBJECTIVES, help="what to minimize (default: cost)")
     limits = [name for name in FLOW_LIMITS if solves or name != "lazy"]
     group.add_argument("--flow-limits", choices=limits, help="which branch ratings to hold (default: all)")
+    cuts = [name for name in CUTS if solves or name != "lazy"]
+    group.add_argument("--cuts", choices=cuts, help="inequalities that tighten the relaxation (default: none)")
     group.add_argument("--periods", dest="loads", type=_factors, metavar="F1,F2,...", help="a load factor per period")
     group.add_argument("--ramp", type=float, metavar="SHARE", help="largest change between periods, as a share of PMAX")
     if solves:
         group.add_argument("--local", action="store_true", help="also run IPOPT, for an upper bound and a gap")
+        group.add_argument(
+            "--gap", type=_share, help="use --local and cuts until the certified gap is this small, as 0.1%%"
+        )
 
 
 def _add_solver(command: argparse.ArgumentParser) -> None:
@@ -84,7 +97,7 @@ def parser() -> argparse.ArgumentParser:
     solve = command("solve", "solve and report")
     _add_solver(solve)
     solve.add_argument("-o", "--output", type=Path, metavar="FILE.m", help="write the solved case")
-    solve.add_argument("--plot", type=Path, metavar="FILE.png", help="draw convergence and eigenvalue ratios")
+    solve.add_argument("--plot", type=Path, metavar="FILE.png", help="draw convergence, eigenvalue ratios and rounds")
     inspect = command("inspect", "show sizes, cliques, and the memory and work of a solve")
     inspect.add_argument("--plot", type=Path, metavar="FILE.png", help="draw the pattern and the clique sizes")
     convert = command("convert", "write the converted program for another solver")

@@ -21,7 +21,7 @@ from csdrcore.solver.effort import expected_effort
 _SDPA_SUFFIXES = (".dat-s", ".dat", ".sdpa")
 _CASE_FLAGS = {
     "preset": "--preset", "objective": "--objective", "flow_limits": "--flow-limits", "loads": "--periods",
-    "ramp": "--ramp", "local": "--local",
+    "ramp": "--ramp", "local": "--local", "cuts": "--cuts", "gap": "--gap",
 }  # fmt: skip
 
 
@@ -70,13 +70,15 @@ def _solve(request: _Request) -> int:
     else:
         solve: Any = csdr.opf.solve_periods if "loads" in request.options else csdr.opf.solve
         result = solve(csdr.opf.read_case(request.input), **request.options)
-    print(json_output.dumps(result) if request.json else report.solved(request.name, result))
+    print(json_output.dumps(result) if request.json else report.solved(request.name, result, request.options))
     if request.output and result.buses is None:
         print(f"csdrcore: warning: there is no operating point, so {request.output} was not written", file=sys.stderr)
     elif request.output:
         csdr.opf.write_case(result, request.output)
     if request.plot:
         plots.draw_solve(request.name, result, request.plot)
+    if result.status == "interrupted":
+        raise KeyboardInterrupt
     return int(result.status in ("failed", "time_limit"))
 
 

@@ -11,6 +11,7 @@ from csdrcore.conversion.converted import ConvertedProgram, decomposition_of
 from csdrcore.conversion.solution import Report
 from csdrcore.errors import InputError, import_extra
 from csdrcore.files import atomic_output, require_writable
+from csdrcore.opf.result import Round
 
 _FORMATS = (".png", ".svg", ".pdf")
 _PIXELS = 400  # a larger pattern is binned
@@ -69,10 +70,25 @@ def draw_conversion(name: str, converted: ConvertedProgram, path: Path) -> None:
     _save(figure, path)
 
 
+def _draw_rounds(axes: Any, rounds: tuple[Round, ...]) -> None:
+    for field, color in (("upper_bound", _FILL), ("lower_bound", _DATA)):
+        bounds = np.array([getattr(row, field) for row in rounds], float)
+        if np.isfinite(bounds).any():
+            axes.step(
+                [row.seconds for row in rounds], bounds, "o-", where="post", color=color, label=field.replace("_", " ")
+            )
+            axes.legend()
+    axes.set(title="Bounds after each round", xlabel="seconds", xlim=(0, None))
+    axes.xaxis.get_major_locator().set_params(integer=False)
+    axes.ticklabel_format(axis="y", useOffset=False)
+
+
 def draw_solve(name: str, result: Report, path: Path) -> None:
     ratios = getattr(result, "block_eigenvalue_ratios", None)
     ratios = np.zeros(0) if ratios is None else np.sort(ratios[np.isfinite(ratios)])
-    figure, axes = _figure(f"{name}: {result.status} after {result.iterations} iterations", 1 + bool(len(ratios)))
+    rounds = getattr(result, "rounds", ())
+    title = f"{name}: {result.status} after {result.iterations} iterations"
+    figure, axes = _figure(title, 1 + bool(len(ratios)) + (len(rounds) > 1))
     for field, label in (("gap", "gap"), ("primal_residual", "residual of x"), ("dual_residual", "residual of z")):
         axes[0].semilogy([max(getattr(row, field), 1e-17) for row in result.history], marker=".", label=label)
     axes[0].set(title="Convergence", xlabel="iteration", ylabel="relative error")
@@ -83,4 +99,6 @@ def draw_solve(name: str, result: Report, path: Path) -> None:
     for panel in axes:
         panel.grid(alpha=0.3)
         panel.xaxis.get_major_locator().set_params(integer=True)
+    if len(rounds) > 1:
+        _draw_rounds(axes[-1], rounds)
     _save(figure, path)

@@ -1,6 +1,7 @@
 """The readable reports. Each fits one screen."""
 
 import textwrap
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from csdrcore.solver.progress import effort_in_words
 
 Rows = list[tuple[str, str]]
 _MOST_PERIODS = 6
+_SUGGESTED_GAP = 1e-3
 _LIMIT_NAMES = {
     "flow": "flow",
     "angle": "angle",
@@ -53,23 +55,44 @@ def _solver_rows(result: Report) -> Rows:
     return [("solver", status + (f"; {result.message}" if result.message else "")), _size_row(vars(result))]
 
 
-def _verdict(result: Bounds) -> str:
-    if result.status == "infeasible":
-        return "Infeasible: it is proved that no operating point meets all the limits."
-    if result.exact:
-        return "Globally optimal: the operating point passes the AC check, and no other can do better."
+def _amount(value: float, result: Bounds, rounding: str) -> str:
+    """Rounded so that what is said of it stays true."""
+    digits = f"{Context(9, rounding).create_decimal(value).normalize():,f}" if 1e-4 < abs(value) < 1e15 else repr(value)
+    return f"{digits} {'$/h' if result.minimized == 'cost' else 'MW'}"
+
+
+def _percent(share: float) -> str:
+    return f"{Context(3, ROUND_CEILING).create_decimal(100 * share):f}%"
+
+
+def _proved(result: Bounds) -> str:
+    verb = "costs" if result.minimized == "cost" else "loses"
     if result.lower_bound is None:
         return "No bound: the solve did not yield a finite one."
-    weak = (
-        " The solve did not finish, so the bound is valid but may be weak."
-        if result.status in ("failed", "time_limit")
-        else ""
-    )
-    if result.upper_bound is not None:
-        return "Lower bound: the optimum lies between it and the value at a checked operating point." + weak
-    return "Lower bound: no operating point can do better, but none was found that reaches it." + (
-        weak or " Try --local."
-    )
+    lower = _amount(result.lower_bound, result, ROUND_FLOOR)
+    if result.upper_bound is None:
+        return f"Lower bound: no operating point {verb} less than {lower}, and none has been found."
+    upper = _amount(result.upper_bound, result, ROUND_CEILING)
+    both = f"a checked operating point {verb} {upper}, and none {verb} less than {lower}."
+    if result.exact:
+        return f"Globally optimal: {both}"
+    return f"{'Two bounds' if result.gap is None else f'Within {_percent(result.gap)} of optimal'}: {both}"
+
+
+def _verdict(result: Bounds, options: dict[str, Any]) -> str:
+    if result.status == "infeasible":
+        return "Infeasible: it is proved that no operating point meets all the limits."
+    target, is_finished = options.get("gap"), result.status in ("optimal", "inaccurate")
+    if result.exact or (target and result.gap is not None and result.gap <= target):
+        return _proved(result)
+    if target:
+        reasons = [result.message or "all cuts are in use", "no point passed the check" * (result.upper_bound is None)]
+        return f"{_proved(result)} The target of {100 * target:g}% was missed: {', and '.join(filter(None, reasons))}."
+    if not is_finished:
+        return f"{_proved(result)} The solve did not finish, so the bound is valid but may be weak."
+    if result.gap is None or result.gap > _SUGGESTED_GAP:
+        return f"{_proved(result)} To narrow the gap, try --gap {100 * _SUGGESTED_GAP:g}%."
+    return _proved(result)
 
 
 def _point_rows(point: Any, price_unit: str) -> Rows:
@@ -110,7 +133,9 @@ def _opf_rows(result: Bounds) -> Rows:
     values = (("lower bound", result.lower_bound), ("upper bound", result.upper_bound), ("objective", result.objective))
     rows = [(label, f"{value:.9g} {unit}") for label, value in values if value is not None]
     if result.gap is not None:
-        rows.append(("gap", f"{100 * result.gap:.{2 if result.gap > 1e-3 else 5}f}%"))
+        rows.append(("gap", _percent(result.gap)))
+    if cuts := max((row.cuts for row in result.rounds), default=0):
+        rows.append(("cuts", f"up to {cuts:,}, in {len(result.rounds)} round(s)"))
     if result.preset:
         rows.append(("data", f"changed by the preset {result.preset!r}: the bound is for the changed data"))
     if result.violation is not None:
@@ -123,9 +148,9 @@ def _opf_rows(result: Bounds) -> Rows:
     return rows + (_point_rows(result, price_unit) if result.point else [])
 
 
-def solved(name: str, result: Solution | Bounds) -> str:
+def solved(name: str, result: Solution | Bounds, options: dict[str, Any]) -> str:
     if isinstance(result, Bounds):
-        return _page(f"{name}: {_verdict(result)}", _opf_rows(result) + _solver_rows(result))
+        return _page(f"{name}: {_verdict(result, options)}", _opf_rows(result) + _solver_rows(result))
     rows = [] if result.objective is None else [("objective", f"{result.objective:.9g}")]
     if result.dropped_violation:
         rows.append(("dropped coupling", f"violated by up to {result.dropped_violation:.1e}"))

@@ -21,6 +21,8 @@ class _Options(QuietOptions, total=False):
     preset: str | None
     objective: str
     flow_limits: str
+    cuts: str
+    gap: float | None
     local: bool
 
 

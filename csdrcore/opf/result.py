@@ -8,6 +8,16 @@ from csdrcore.opf.case import Case
 from csdrcore.opf.tables import Buses, Flows, Generators, OperatingPoint
 
 
+@dataclass(frozen=True)
+class Round:
+    """One solve with this many cuts. The bounds are the best so far, and the seconds count from the call."""
+
+    cuts: int
+    lower_bound: float | None
+    upper_bound: float | None
+    seconds: float
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Bounds(Report):
     """`case` is the data that was solved, after any preset."""
@@ -20,6 +30,7 @@ class Bounds(Report):
     block_eigenvalue_ratios: Reals | None = field(default=None, repr=False)
     violation: float | None = field(default=None, repr=False)
     point: str | None = field(default=None, repr=False)
+    rounds: tuple[Round, ...] = field(default=(), repr=False)
     preset: str | None = field(repr=False)
     minimized: str = field(repr=False)
     flow_limits: int = field(repr=False)

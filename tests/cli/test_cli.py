@@ -1,6 +1,7 @@
 import json
 import os
 import pty
+import re
 import shutil
 import signal
 import subprocess
@@ -58,8 +59,12 @@ def test_json_has_the_results_attributes(run):
 def test_the_report_names_the_outcome(run):
     Path("heavy.m").write_text(EXAMPLE_TEXT + "mpc.bus(:, 3) = 10 * mpc.bus(:, 3); mpc.storage = [1 2];")
     assert "Globally optimal" in run("solve example")
-    assert "Lower bound" in run("solve pglib_opf_case5_pjm")
-    assert "gap 5.22%" in run("solve pglib_opf_case5_pjm --local")
+    assert re.search("no operating point costs less than 16,635.*try --gap", run("solve pglib_opf_case5_pjm"))
+    assert re.search(
+        r"Within 0.0\d+% of .* costs 17,551.*less than 17,550", run("solve pglib_opf_case5_pjm --gap 0.1%")
+    )
+    assert "0.001% was missed: no further cut" in run("solve pglib_opf_case5_pjm --gap 1e-5 --plot rounds.png")
+    assert "gap 5.2" in run("solve pglib_opf_case5_pjm --local")
     assert "the bound is for the changed data" in run("solve example --preset paper")
     assert "period 2" in run("solve example --periods 1,0.9")
     heavy = run("solve heavy.m -o solved.m")
@@ -88,6 +93,8 @@ def test_files_are_written_and_read_back(run):
         ("solve exampel", "did you mean example"),
         ("solve example --merge 3", "--merge"),
         ("solve example --rho 2", "rho"),
+        ("solve example --gap 1%%", "--gap"),
+        ("solve example --gap 5", "0.1% is 0.001"),
         ("solve example --ramp 0.1", "--periods"),
         ("solve missing.dat-s", "cannot read"),
         ("solve a.dat-s --local", "--local"),
@@ -127,6 +134,16 @@ def test_a_terminal_shows_progress_and_ctrl_c_stops(tmp_path):
         assert "objective" in terminal.readline()
         process.send_signal(signal.SIGINT)
         assert (process.communicate(timeout=60)[0], process.returncode) == (b"", 130)
+
+
+def test_ctrl_c_between_rounds_keeps_the_bound(tmp_path):
+    command = [*PROGRAM, "solve", "pglib_opf_case162_ieee_dtc", "--gap", "1e-5", "--progress", "--json"]
+    process = subprocess.Popen(command, stderr=subprocess.PIPE, stdout=subprocess.PIPE, cwd=tmp_path, text=True)
+    next(line for line in process.stderr if "%" in line)
+    process.send_signal(signal.SIGINT)
+    result = json.loads(process.communicate(timeout=60)[0])
+    assert (result["status"], process.returncode) == ("interrupted", 130)
+    assert result["lower_bound"] == result["rounds"][-1]["lower_bound"] > 106_000
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="address-space limits are read on Linux only")

@@ -73,7 +73,7 @@ def test_exact_cases_meet_matpowers_optimum(name, local_optimum):
 
 def test_a_feeder_with_a_branch_of_a_million_per_unit_solves():
     result = csdr.opf.solve("case141")
-    assert result.status == "optimal"
+    assert (result.status, result.exact) == ("optimal", True)
     assert 251.5464117 * (1 - 1e-5) <= result.lower_bound <= 251.5464117
 
 

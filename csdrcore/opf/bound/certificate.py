@@ -10,7 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from csdrcore.arrays import Reals
-from csdrcore.matrices import column_sums
+from csdrcore.matrices import column_sums, joined
+from csdrcore.opf.bound.cuts import Cuts
 from csdrcore.opf.bound.relaxation import HUGE
 from csdrcore.opf.model.equations import Model
 from csdrcore.solver.diagonal_floor import EPSILON, diagonal_floor, hermitian_from_lower
@@ -95,12 +96,22 @@ def _voltage_terms(model: Model, slopes: Reals) -> Reals:
     return slopes * np.where(slopes >= 0, model.tiled(network.vmin**2), model.tiled(network.vmax**2))
 
 
-def _quadratic_form_slopes(model: Model, y: Reals) -> Reals:
-    """Slopes e with (y' forms w) >= e' |v|^2 for every v, not counting the voltage limits' own multipliers."""
+def _weighted_cuts(model: Model, y: Reals) -> tuple[Cuts, Reals] | None:
+    """The cuts that have a positive multiplier, rebuilt from the model, and those multipliers."""
+    on_cuts = y[model.rows["side"].stop :]
+    if not (on_cuts > 0).any():
+        return None
+    cuts = Cuts.of(model)
+    cuts = cuts.chosen(np.flatnonzero(on_cuts[cuts.places] > 0))
+    return cuts, on_cuts[cuts.places]
+
+
+def _quadratic_form_slopes(model: Model, y: Reals, weighted: tuple[Cuts, Reals] | None) -> Reals:
+    """Slopes e with y' forms w + the weighted cuts >= e' |v|^2 for every v, but for the voltage limits' terms."""
     rows, network, n = model.rows, model.network, model.buses
     on_w = column_sums(model.forms, y[: rows["side"].start])
     used = np.flatnonzero(on_w)
-    matrix = hermitian_from_lower(n, *model.matrix_entries(used, on_w[used]))
+    entries = [model.matrix_entries(used, on_w[used])]
 
     size = np.abs(y)
     price = size[rows["p"]] + size[rows["q"]]
@@ -109,6 +120,15 @@ def _quadratic_form_slopes(model: Model, y: Reals) -> Reals:
     ends = np.concatenate([model.source, model.target])
     sizes = np.bincount(ends, np.tile(on_branch, 2), n) + price * model.tiled(np.abs(network.shunt)) + size[rows["v2"]]
     doubt = (_ROUNDING + 8 * EPSILON * np.bincount(ends, minlength=n)) * sizes
+    if weighted is not None:
+        cuts, on_cuts = weighted
+        cut, first, second, values = cuts.matrix_entries()
+        entries.append((first, second, on_cuts[cut] * values))
+        # An admittance is a sum over a bus's branches, and an entry one over its cuts. Both also enter as products.
+        summands = np.bincount(ends, minlength=n)
+        roundings = 3 * _ROUNDING + EPSILON * (12 * summands + 4 * summands.max(initial=0))
+        doubt += roundings * (cuts.sizes_at_buses(on_cuts) + sizes)
+    matrix = hermitian_from_lower(n, *joined(entries, complex))
     must_reach = np.where(model.tiled(np.isinf(network.vmax)), y[rows["v2"]] + doubt, -np.inf)
     return diagonal_floor(matrix, must_reach) - doubt - y[rows["v2"]]
 
@@ -123,13 +143,15 @@ def _bound(model: Model, multipliers: Reals, worthwhile: float) -> float:
     """-inf if it cannot exceed `worthwhile`, which is known before the costly part."""
     with np.errstate(all="ignore"):
         y = _without_arbitrage(model, _admissible(model, multipliers))
-        terms = (_dispatch_terms(model, y), _limit_terms(model, y))
+        terms, weighted = [_dispatch_terms(model, y), _limit_terms(model, y)], _weighted_cuts(model, y)
+        if weighted is not None:
+            terms.append(-weighted[0].limit * weighted[1])
         if (
             not np.abs(y).max() < 1e100
             or not _rounded_down(*terms, _voltage_terms(model, -y[model.rows["v2"]])) > worthwhile
         ):
             return -math.inf
-        return _rounded_down(*terms, _voltage_terms(model, _quadratic_form_slopes(model, y)))
+        return _rounded_down(*terms, _voltage_terms(model, _quadratic_form_slopes(model, y, weighted)))
 
 
 def lower_bound(model: Model, multipliers: Reals) -> float:

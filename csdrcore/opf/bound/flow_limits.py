@@ -8,6 +8,7 @@ import numpy as np
 
 from csdrcore.arrays import Reals
 from csdrcore.errors import InputError
+from csdrcore.opf.bound.cuts import Cuts, count_of
 from csdrcore.opf.bound.relaxation import RATINGS, Limits, limits_that_can_bind
 from csdrcore.opf.bound.run import Plan, Run, run_relaxation
 from csdrcore.opf.model.equations import FLOW_FORMS, Model
@@ -43,6 +44,13 @@ def fixed_limits(model: Model, flow_limits: str, local_products: Callable[[Model
     if flow_limits == "active" and limits[RATINGS].any():
         limits[RATINGS] &= _loading(model, local_products(model))[RATINGS] > _ACTIVE
     return limits
+
+
+def cuts_for(model: Model, limits: Limits) -> Cuts:
+    """All but those that rest on a rating which is not held."""
+    cuts, rated = Cuts.of(model), np.ones(count_of(model), bool)
+    rated[: 2 * len(model.source)] = np.tile(limits[RATINGS], 2)
+    return cuts.chosen(np.flatnonzero(rated[cuts.places]))
 
 
 def _run_lazily(model: Model, plan: Plan) -> Run:

@@ -9,12 +9,14 @@ from csdrcore.arrays import Flags, Indices, Reals
 from csdrcore.conversion.builder import Builder
 from csdrcore.conversion.program import ProgramData
 from csdrcore.matrices import triplets
+from csdrcore.opf.bound.cuts import Cuts, count_of, is_lifted
 from csdrcore.opf.model.equations import FLOW_FORMS, Model
 
 Limits = Flags  # which branches' limits a relaxation holds, in the rows RATINGS and ANGLES
 RATINGS, ANGLES = 0, 1
 
 HUGE = 1e4  # per unit; a generator's limit beyond it is treated like an infinite one
+_CUT_BLUR = 1.0
 _NO_ROOM = 1e-8  # per unit; a narrower range, as pandapower writes for a fixed value, is held at its lower end
 _VOLTAGE_CEILING = 3.0  # per unit; stands in for higher limits where only a typical size is needed
 
@@ -70,12 +72,18 @@ def limits_that_can_bind(model: Model) -> Limits:
     return np.array([model.tiled(model.network.rating) < most, model.tiled(model.network.convex_angles)])
 
 
+def _cut_slacks(model: Model, cuts: Cuts) -> Reals:
+    """At the start, X is blurred so that a squared current is about as large as its admittances."""
+    blurred = np.where(is_lifted(model, cuts.places), 0.1, _CUT_BLUR * abs(cuts.currents).sum(axis=1))
+    return np.maximum(cuts.limit - cuts.on_voltage, 0) + blurred
+
+
 class _Assembler:
     """Declares the variables, and then adds the groups of equalities one method at a time."""
 
-    def __init__(self, model: Model, limits: Limits) -> None:
+    def __init__(self, model: Model, limits: Limits, cuts: Cuts | None) -> None:
         self.model, self.builder = model, Builder()
-        self.columns = np.full(model.rows["side"].stop, -1)
+        self.columns = np.full(model.rows["side"].stop + (0 if cuts is None else count_of(model)), -1)
         network, pieces, builder = model.network, model.pieces, self.builder
         self.floor, ceiling = _finite_ranges(model)
         self.free = np.flatnonzero(ceiling > self.floor + _NO_ROOM)
@@ -103,6 +111,9 @@ class _Assembler:
         self.side_slacks = builder.nonnegative(
             np.maximum(model.side.limit - model.side.matrix @ first, 0.1 * spread + 1e-6)[self.inequalities]
         )
+
+        if cuts is not None:
+            self.cut_slacks = builder.nonnegative(_cut_slacks(model, cuts))
 
         self.curved = np.flatnonzero(pieces.quadratic[self.free] > 0)
         self.unit = np.maximum(np.abs(low), np.abs(high))[self.free[self.curved]]
@@ -162,6 +173,12 @@ class _Assembler:
         self._on_pieces(rows, side.matrix)
         self.builder.add(rows[self.inequalities], self.side_slacks, 1.0)
 
+    def cuts(self, cuts: Cuts) -> None:
+        rows = self.columns[self.model.rows["side"].stop + cuts.places] = self.builder.equalities(-cuts.limit)
+        cut, first, second, values = cuts.matrix_entries()
+        self.builder.add_matrices(rows[cut], first, second, values)
+        self.builder.add(rows, self.cut_slacks, 1.0)
+
     def costs(self) -> float:
         """(1/2 + t, 1/2 - t, sqrt(2) u / unit) in the cone means t >= (u / unit)^2. Returns the constant cost."""
         pieces, builder, curved = self.model.pieces, self.builder, self.free[self.curved]
@@ -176,12 +193,14 @@ class _Assembler:
         return float(self.model.constant_costs.sum() + pieces.linear @ self.floor + fixed.sum())
 
 
-def build_relaxation(model: Model, limits: Limits) -> RelaxedModel:
-    parts = _Assembler(model, limits)
+def build_relaxation(model: Model, limits: Limits, cuts: Cuts | None = None) -> RelaxedModel:
+    parts = _Assembler(model, limits, cuts)
     parts.power_balance()
     parts.voltage_limits()
     parts.branch_limits()
     parts.side_constraints()
+    if cuts is not None:
+        parts.cuts(cuts)
     offset = parts.costs()
     program = parts.builder.program(len(model.network.bus_rows), model.periods)
     return RelaxedModel(

@@ -12,6 +12,7 @@ from csdrcore.conversion.rank_one import rank_one_estimate
 from csdrcore.conversion.recovery import entries_of
 from csdrcore.conversion.solution import Outcome
 from csdrcore.opf.bound.certifier import Certifier
+from csdrcore.opf.bound.cuts import Cuts
 from csdrcore.opf.bound.relaxation import Limits, RelaxedModel, build_relaxation
 from csdrcore.opf.bound.start import starting_point
 from csdrcore.opf.model.equations import Model
@@ -55,15 +56,16 @@ class Run:
             multipliers=relaxation.multipliers(self.outcome.x),
         )
 
+    def with_effort_of(self, earlier: "Run", later: "Run") -> "Run":
+        old, new = earlier.outcome, later.outcome
+        timings = {name: old.timings.get(name, 0.0) + new.timings.get(name, 0.0) for name in old.timings | new.timings}
+        iterations, history = old.iterations + new.iterations, old.history + new.history
+        return replace(self, outcome=replace(self.outcome, iterations=iterations, history=history, timings=timings))
+
     def followed_by(self, later: "Run") -> "Run":
         """The later run, with the effort of both and the better bound."""
-        old, new = self.outcome, later.outcome
-        timings = {name: old.timings.get(name, 0.0) + new.timings.get(name, 0.0) for name in old.timings | new.timings}
-        outcome = replace(
-            new, iterations=old.iterations + new.iterations, history=old.history + new.history, timings=timings
-        )
         better = self if self.bound > later.bound else later
-        return replace(later, outcome=outcome, bound=better.bound, multipliers=better.multipliers)
+        return replace(later.with_effort_of(self, later), bound=better.bound, multipliers=better.multipliers)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,10 +76,11 @@ class Plan:
     settings: Settings
     started: float
     memory: Memory | None = None
+    cuts: Cuts | None = None
 
 
 def run_relaxation(model: Model, limits: Limits, plan: Plan) -> Run:
-    relaxation = build_relaxation(model, limits)
+    relaxation = build_relaxation(model, limits, plan.cuts)
     program, memory = relaxation.program, plan.memory
     converted = memory.decomposed(program, plan.conversion) if memory else decompose(program, **plan.conversion)
     certifier = Certifier(relaxation, converted, plan.settings.tolerance)

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from csdrcore.arrays import Reals
 from csdrcore.opf.model.estimate import Estimate
 from csdrcore.opf.model.problem import Problem
 from csdrcore.opf.point import check
-from csdrcore.opf.point.local import local_solution
+from csdrcore.opf.point.local import LocalSolver
 from csdrcore.opf.point.polish import polish
 from csdrcore.opf.point.state import State, state_from_voltages
 from csdrcore.opf.point.tabulation import operating_points
@@ -21,39 +20,73 @@ EXACT_GAP = 5e-6
 @dataclass(frozen=True, eq=False)
 class _Candidate:
     origin: str
+    state: State
+    estimate: Estimate  # whose prices its tables hold
     points: list[OperatingPoint]
     violation: float
     cost: float  # infinite unless the check passed
 
 
-def _judge(problem: Problem, origin: str, state: State, products: Reals, multipliers: Reals) -> _Candidate:
-    model = problem.model
-    points = operating_points(model, state, products, multipliers)
-    violation = check.violation(model.case, points, problem.loads, problem.ramps)
-    cost = check.cost(model.case, points, problem.loads, model.objective) if violation <= check.FEASIBLE else np.inf
-    return _Candidate(origin, points, violation, cost)
+def relative_gap(lower: float, upper: float) -> float | None:
+    return (upper - lower) / abs(upper) if np.isfinite(upper - lower) and upper else None
 
 
-def assess(
-    problem: Problem, estimate: Estimate, bound: float, local: bool, seconds_left: float | None
-) -> tuple[dict[str, Any], list[OperatingPoint]]:
-    """The fields of a result that describe its point, and the point's tables for each period."""
-    model, prices, ratios = problem.model, estimate.multipliers, estimate.eigenvalue_ratios
-    recovered = state_from_voltages(model, estimate.voltages, estimate.pieces)
-    states = {"recovered": polish(model, recovered)}
-    if local:
-        states["local"] = local_solution(model, recovered, seconds_left)
-    candidates = (_judge(problem, origin, state, state.products(model), prices) for origin, state in states.items())
-    best = min(candidates, key=lambda candidate: candidate.cost)
-    fields: dict[str, Any] = {"block_eigenvalue_ratios": ratios}
-    if np.isfinite(ratios).any():
-        fields["eigenvalue_ratio"] = float(ratios.min())
-    if not np.isfinite(best.cost):
-        # Flows from voltages that fail the check would not match the dispatch. The relaxation's own do.
-        best = _judge(problem, "relaxation", recovered, estimate.products, prices)
-    if np.isfinite(best.cost):
-        fields["upper_bound"] = best.cost
-        fields["exact"] = bool(best.cost - bound <= EXACT_GAP * max(abs(best.cost), 1.0))
-        if np.isfinite(bound) and best.cost:
-            fields["gap"] = (best.cost - bound) / abs(best.cost)
-    return {**fields, "violation": best.violation, "point": best.origin}, best.points
+def is_exact(lower: float, upper: float) -> bool:
+    return bool(np.isfinite(upper) and upper - lower <= EXACT_GAP * max(abs(upper), 1.0))
+
+
+class Assessor:
+    """Keeps the cheapest point that has passed the check."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._model = problem, problem.model
+        self._best: _Candidate | None = None
+        self._local: LocalSolver | None = None
+        self._recovered: tuple[Estimate, State] | None = None
+
+    @property
+    def cost(self) -> float:
+        return np.inf if self._best is None else self._best.cost
+
+    def _state_of(self, estimate: Estimate) -> State:
+        if self._recovered is None or self._recovered[0] is not estimate:
+            self._recovered = estimate, state_from_voltages(self._model, estimate.voltages, estimate.pieces)
+        return self._recovered[1]
+
+    def _judge(self, origin: str, state: State, estimate: Estimate) -> _Candidate:
+        problem, model = self._problem, self._model
+        products = estimate.products if origin == "relaxation" else state.products(model)
+        points = operating_points(model, state, products, estimate.multipliers)
+        violation = check.violation(model.case, points, problem.loads, problem.ramps)
+        cost = check.cost(model.case, points, problem.loads, model.objective) if violation <= check.FEASIBLE else np.inf
+        return _Candidate(origin, state, estimate, points, violation, cost)
+
+    def _offer(self, origin: str, state: State | None, estimate: Estimate) -> None:
+        if state is not None and (candidate := self._judge(origin, state, estimate)).cost < self.cost:
+            self._best = candidate
+
+    def recover(self, estimate: Estimate) -> None:
+        self._offer("recovered", polish(self._model, self._state_of(estimate)), estimate)
+
+    def solve_locally(self, estimate: Estimate, seconds: float | None) -> None:
+        self._local = self._local or LocalSolver(self._model)
+        self._offer("local", self._local.solve(self._state_of(estimate), seconds), estimate)
+
+    def findings(self, estimate: Estimate, bound: float) -> tuple[dict[str, Any], list[OperatingPoint]]:
+        """The fields of a result that describe its point, and the point's tables for each period."""
+        best, ratios = self._best, estimate.eigenvalue_ratios
+        fields: dict[str, Any] = {"block_eigenvalue_ratios": ratios}
+        if np.isfinite(ratios).any():
+            fields["eigenvalue_ratio"] = float(ratios.min())
+        if best is None:
+            # Flows from voltages that fail the check would not match the dispatch. The relaxation's own do.
+            best = self._judge("relaxation", self._state_of(estimate), estimate)
+        elif best.estimate is not estimate:
+            best = self._judge(best.origin, best.state, estimate)
+        if np.isfinite(best.cost):
+            fields |= {
+                "upper_bound": best.cost,
+                "exact": is_exact(bound, best.cost),
+                "gap": relative_gap(bound, best.cost),
+            }
+        return {**fields, "violation": best.violation, "point": best.origin}, best.points

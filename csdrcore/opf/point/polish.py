@@ -10,6 +10,7 @@ from csdrcore.opf.model.equations import Model
 from csdrcore.opf.point.state import State, reference_buses
 
 _NEAR = 0.05  # per unit of mismatch; a state beyond it does not come from an exact relaxation
+_VOLTAGE_ERROR = 1e-5  # per unit, that an exact relaxation may leave
 _TARGET = 1e-10
 _STEPS = 8
 _ACTIVE = 1e-5
@@ -76,21 +77,24 @@ def _least_step(active: _Active, freedom: Reals) -> Reals:
     return freedom * splu(system.T).solve(np.append(np.zeros(n), active.errors))[:n]
 
 
-def polish(model: Model, state: State) -> State:
-    """The state with the least mismatch met on the way, which may be the given one."""
+def polish(model: Model, state: State) -> State | None:
+    """The state with the least mismatch met on the way, or None if none came near."""
     n, network, free = model.buses, model.network, np.full(model.buses, np.inf)
     lower = np.concatenate([model.tiled(network.vmin), -free, model.pieces.lower])
     upper = np.concatenate([model.tiled(network.vmax), free, model.pieces.upper])
     references = reference_buses(model)
     lower[n + references] = upper[n + references] = state.angles[references]
     x = np.clip(np.concatenate([state.magnitudes, state.angles, state.pieces]), lower, upper)
-    best, least = state, _NEAR
+    # Across a tiny impedance, the least error in the voltages is a large one in power.
+    ends, stiffness = np.append(model.source, model.target), np.tile(model.tiled(network.magnitude), 2)
+    near = _NEAR + _VOLTAGE_ERROR * np.bincount(ends, stiffness, n)
+    best, least = None, _NEAR
     for _ in range(_STEPS):
         state = State(*np.split(x, [n, 2 * n]))
         active = _Active(model, state)
         if (error := np.abs(active.errors).max()) < least:
             best, least = state, error
-        if not _TARGET < error < _NEAR:
+        if not (_TARGET < error < near.max() and (np.abs(active.errors[: 2 * n]).reshape(2, n) < near).all()):
             break
         try:
             # A variable moves less the nearer it is to a limit.

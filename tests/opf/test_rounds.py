@@ -1,0 +1,64 @@
+import pickle
+
+import pytest
+
+import csdrcore as csdr
+from csdrcore.opf import rounds
+
+HARD = "pglib_opf_case24_ieee_rts__sad"  # 76,918 $/h at best; the paper's relaxation leaves 4.3%
+
+
+def test_the_rounds_stop_at_the_target(capsys):
+    result = csdr.opf.solve(HARD, gap=0.01, progress=True)
+    assert (result.status, result.message) == ("optimal", "")
+    assert result.upper_bound == pytest.approx(76918, rel=1e-4)
+    assert result.gap <= 0.01 < 1 - result.rounds[-2].lower_bound / result.upper_bound
+    assert result.rounds[0].cuts == 0 < result.rounds[1].cuts
+    assert result.rounds[-1].lower_bound == result.lower_bound == csdr.opf.certify(HARD, result.multipliers)
+    assert pickle.loads(pickle.dumps(result)).rounds == result.rounds
+    assert capsys.readouterr().err.count("%") == len(result.rounds)
+
+
+def test_a_missed_target_has_a_reason():
+    result = csdr.opf.solve(HARD, gap=1e-5)
+    assert result.status == "optimal"
+    assert 1e-5 < result.gap < 2e-3
+    assert "cut" in result.message
+
+
+def test_a_gap_that_only_rounding_leaves_needs_no_cut():
+    result = csdr.opf.solve("case9", gap=1e-3)
+    assert (result.exact, len(result.rounds)) == (True, 1)
+
+
+@pytest.mark.parametrize(
+    ("error", "status", "reason"),
+    [(KeyboardInterrupt, "interrupted", "interrupted"), (csdr.MemoryLimitError, "optimal", "would not fit")],
+)
+def test_the_best_bound_survives_a_round_that_is_cut_short(error, status, reason, monkeypatch):
+    runs, run = [], rounds.run_relaxation
+
+    def twice(*arguments):
+        if len(runs) == 2:
+            raise error("as planned")
+        runs.append(run(*arguments))
+        return runs[-1]
+
+    monkeypatch.setattr(rounds, "run_relaxation", twice)
+    result = csdr.opf.solve("pglib_opf_case118_ieee__sad", gap=1e-5)
+    assert (result.status, result.lower_bound) == (status, runs[1].bound)
+    assert reason in result.message
+    assert result.upper_bound == pytest.approx(105155, rel=1e-4)
+
+
+def test_a_round_that_fails_does_not_replace_a_better_one():
+    plain = csdr.opf.solve("pglib_opf_case30_as__api")
+    result = csdr.opf.solve("pglib_opf_case30_as__api", cuts="lazy", max_iterations=plain.iterations)
+    assert result.lower_bound >= plain.lower_bound
+    assert csdr.opf.solve(HARD, gap=1e-3, time_limit=1e-6).status == "time_limit"
+
+
+@pytest.mark.parametrize("options", [{"gap": 0}, {"gap": 1}, {"gap": "1%"}, {"gap": float("nan")}, {"cuts": "some"}])
+def test_a_bad_option_is_named(options):
+    with pytest.raises(csdr.InputError, match=next(iter(options))):
+        csdr.opf.solve("example", **options)
