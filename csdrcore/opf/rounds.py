@@ -5,6 +5,7 @@ import sys
 import time
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from csdrcore.validation import choice, positive_number
 
 # A round pays if it closes this share of the gap, or without an upper bound, of all that the rounds have gained.
 _PAYING, _PATIENCE, _MOST_ROUNDS = 0.02, 2, 30
+_RACING = 0.8  # share of the gap
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,7 @@ class Rounds:
         self.rows: list[Round] = []
         self.estimate: Estimate | None = None
         self.best: Run
+        self._is_untried = False  # whether IPOPT has yet to start from the estimate
 
     def _seconds_left(self) -> float | None:
         limit = self._plan.settings.time_limit
@@ -82,21 +85,32 @@ class Rounds:
             return True
         return target is not None and math.isfinite(upper) and upper - lower <= target * abs(upper)
 
+    def _try_locally(self) -> None:
+        if self._is_untried and self.estimate and not (self.rows and (self._is_done() or self._is_out_of_time())):
+            self._is_untried = False
+            self.assessor.solve_locally(self.estimate, self._seconds_left())
+
+    def _bounds(self) -> dict[str, Any]:
+        bounds = {"lower_bound": self.best.bound, "upper_bound": self.assessor.cost}
+        return {name: bound if math.isfinite(bound) else None for name, bound in bounds.items()}
+
     def _take(self, run: Run, cuts: int) -> None:
         is_first = not self.rows
         is_better = is_first or run.bound > self.best.bound
         estimate = run.estimate() if is_better else self.estimate
+        # While the bound races towards the best point, that point is not what keeps the gap open.
+        is_racing = not is_first and run.bound - self.best.bound > _RACING * (self.assessor.cost - self.best.bound)
         if not is_first:
             run = (run if is_better else self.best).with_effort_of(self.best, run)
         self.best, self.estimate = run, estimate
         try:
             if is_better and estimate is not None:
                 self.assessor.recover(estimate)
-                if self._goal.local and (is_first or not (self._is_done() or self._is_out_of_time())):
-                    self.assessor.solve_locally(estimate, self._seconds_left())
+                self._is_untried = self._goal.local
+            if not is_racing:
+                self._try_locally()
         finally:
-            lower, upper = (bound if math.isfinite(bound) else None for bound in (self.best.bound, self.assessor.cost))
-            self.rows.append(Round(cuts, lower, upper, time.perf_counter() - self._plan.started))
+            self.rows.append(Round(cuts, **self._bounds(), seconds=time.perf_counter() - self._plan.started))
         if self._shows_rounds:
             _print_round(len(self.rows) - 1, self.rows[-1])
 
@@ -118,6 +132,8 @@ class Rounds:
         try:
             self._take(first, 0)
             status, message = self._tighten(first, selection, quiet)
+            self._try_locally()
+            self.rows[-1] = replace(self.rows[-1], **self._bounds())
         except KeyboardInterrupt:
             if not self.rows:
                 raise
@@ -126,7 +142,7 @@ class Rounds:
             status, message = None, f"the next round would not fit: {error}"
         # A later solve with `start` begins without cuts too.
         outcome = replace(self.best.outcome, memory=first.outcome.memory)
-        if message and outcome.status != "infeasible":
+        if status == "interrupted" or (message and not self._is_done()):
             message = "; ".join(filter(None, dict.fromkeys([message, outcome.message])))
             outcome = replace(outcome, status=status or outcome.status, message=message)
         self.best = replace(self.best, outcome=outcome)
