@@ -5,6 +5,7 @@ from typing import Any, TypedDict, Unpack
 
 import numpy as np
 
+from csdrcore.choices import RELAXATIONS
 from csdrcore.chordal import covers
 from csdrcore.chordal.choice import choose_supernodes
 from csdrcore.chordal.cost import Constraints
@@ -18,8 +19,6 @@ from csdrcore.conversion.program import ConeProgram, ProgramData, data_of
 from csdrcore.conversion.second_order import SecondOrderForm
 from csdrcore.errors import InputError
 from csdrcore.validation import choice, integer
-
-RELAXATIONS = ("sdp", "cliques", "soc")
 
 
 class ConversionOptions(TypedDict, total=False):

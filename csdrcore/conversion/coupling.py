@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
+from csdrcore.choices import COUPLINGS
 from csdrcore.errors import InputError
 from csdrcore.validation import choice, integer
 
-COUPLINGS = ("full", "band", "arrow", "sparse", "band+sparse")
 _DEFAULT_RHO = 1
 _EVERYTHING = 2**62
 

@@ -112,6 +112,7 @@ class Decomposition:
             z=None if z is None else recovery.original_vector(z, layout, cone, dual=True),
             dropped_violation=None if z is None else recovery.dropped_violation(z, layout),
             _cone=cone,
+            _is_equivalent=layout.is_equivalent,
         )
 
     def report(self, outcome: Outcome, seconds: float) -> dict[str, Any]:

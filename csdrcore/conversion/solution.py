@@ -89,6 +89,7 @@ class Solution(Report):
     z: sp.csc_array | None = field(repr=False)
     dropped_violation: float | None = field(repr=False)
     _cone: Cone = field(repr=False)
+    _is_equivalent: bool = field(default=False, repr=False)
 
     def s_block(self, index: int = 0) -> sp.csc_array:
         """One 's' block of s as a sparse matrix."""
@@ -124,3 +125,24 @@ class Solution(Report):
         _, rows, columns = cone.locate(vector.indices[part])
         values = vector.data[part] if cone.hermitian[index] else vector.data[part].real
         return sp.csc_array((values, (rows, columns)), shape=(cone.orders[index],) * 2)
+
+
+def dense_z(solution: Solution) -> Numbers | None:
+    """z with every block completed. None if there is no z, or if it has no completion, as under partial coupling."""
+    if solution.z is None:
+        return None
+    z, offsets = solution.z.toarray().ravel(), solution._cone.offsets  # noqa: SLF001
+    is_partial = np.diff(np.searchsorted(solution.z.indices, offsets)) < np.diff(offsets)
+    is_equivalent = solution._is_equivalent  # noqa: SLF001
+    for index in np.flatnonzero(is_partial | (not is_equivalent)).tolist():
+        try:
+            # With all constraints kept, the cliques disagree by no more than the accuracy that is reported.
+            block = (
+                max_det_completion(solution.z_block(index), tolerance=1)
+                if is_equivalent
+                else solution.completed_z(index)
+            )
+        except InputError:
+            return None
+        z[offsets[index] : offsets[index + 1]] = block.ravel(order="F")
+    return z

@@ -11,14 +11,15 @@ from csdrcore.arrays import Numbers, starts_of
 from csdrcore.conversion.block_program import cvxopt_vector
 from csdrcore.conversion.cone import Cone
 from csdrcore.conversion.program import ConeProgram, data_of
-from csdrcore.conversion.solution import Solution
+from csdrcore.conversion.solution import dense_z
 from csdrcore.errors import InputError
 from csdrcore.memory import require_memory
 from csdrcore.solver.settings import SolveOptions
 from csdrcore.solver.solve import solve
-from csdrcore.validation import integer, positive_number
+from csdrcore.validation import integer, positive_number, real_vector
 
 _STATUSES = {"optimal": "optimal", "infeasible": "primal infeasible", "unbounded": "dual infeasible"}
+_TOLERANCES, _CONELP_ABSTOL, _LOOSEST = ("reltol", "feastol", "abstol"), 1e-7, 0.1
 _KEYS = (
     "x", "y", "s", "z", "gap", "relative gap", "primal objective", "dual objective", "primal infeasibility",
     "dual infeasibility", "primal slack", "dual slack", "residual as primal infeasibility certificate",
@@ -27,30 +28,23 @@ _KEYS = (
 
 
 def _translate(options: Any) -> SolveOptions:
-    """conelp's options as ours. Those of its KKT solver, and abstol, have no counterpart."""
+    """conelp's options as ours. Those of its KKT solver have no counterpart."""
     if not isinstance(options, Mapping):
         raise InputError(f"options must be a dict, not {type(options).__name__}")
     ours: SolveOptions = {}
+    given = {key: float(real_vector(options[key], f"options['{key}']", 1)[0]) for key in _TOLERANCES if key in options}
+    # conelp takes a tolerance of 0 or less to mean that the other one of the gap decides.
+    if given.get("reltol", 1) <= 0:
+        given["reltol"] = given.get("abstol", _CONELP_ABSTOL)
     if tolerances := [
-        positive_number(options[key], f"options['{key}']") for key in ("reltol", "feastol") if key in options
+        positive_number(given[key], f"options['{key}']") for key in ("reltol", "feastol") if key in given
     ]:
-        ours["tolerance"] = min(tolerances)
+        ours["tolerance"] = min(*tolerances, _LOOSEST)
     if "maxiters" in options:
         ours["max_iterations"] = integer(options["maxiters"], "options['maxiters']", 1)
     if "show_progress" in options:
         ours["progress"] = bool(options["show_progress"])
     return ours
-
-
-def dense_z(solution: Solution, cone: Cone) -> Numbers:
-    """z with every block completed."""
-    assert solution.z is not None
-    z = solution.z.toarray().ravel()
-    for index, (start, end) in enumerate(zip(cone.offsets, cone.offsets[1:], strict=False)):
-        # An iterate that is far from feasible has no completion, and keeps zeros off the cliques.
-        if solution.status in ("optimal", "inaccurate", "infeasible"):
-            z[start:end] = solution.completed_z(index).ravel(order="F")
-    return z
 
 
 def _slack(vector: Numbers, cone: Cone) -> float:
@@ -110,7 +104,7 @@ def conelp(
     """Solve a cone program through its conversion, and return conelp's dictionary for the original.
 
     Args:
-        options: conelp's maxiters, reltol, feastol and show_progress; by default `cvxopt.solvers.options`.
+        options: conelp's maxiters, reltol, abstol, feastol and show_progress; by default `cvxopt.solvers.options`.
         **keywords: The options of `solve`.
     """
     program = ConeProgram(c, G, h, dims, A, b)
@@ -121,7 +115,7 @@ def conelp(
         "x": solution.x,
         "y": solution.y,
         "s": None if solution.s is None else solution.s.toarray().ravel(),
-        "z": None if solution.z is None else dense_z(solution, cone),
+        "z": dense_z(solution),
     }
     result = dict.fromkeys(_KEYS) | _measures(program, **vectors)
     result |= {name: cvxopt_vector(vector) for name, vector in vectors.items() if vector is not None}

@@ -1,44 +1,65 @@
 """A solver for CVXPY: `problem.solve(solver=csdrcore.interop.cvxpy.Solver())`."""
 
+import sys
+import warnings
+from contextlib import suppress
 from typing import Any, Unpack
 
 import numpy as np
 import scipy.sparse as sp
 
+from csdrcore.arrays import Indices, starts_of
 from csdrcore.conversion.cone import Cone
-from csdrcore.conversion.program import ConeProgram, data_of
-from csdrcore.errors import import_extra
-from csdrcore.interop.conelp import dense_z
-from csdrcore.interop.dualization import dualize
+from csdrcore.conversion.program import ConeProgram
+from csdrcore.conversion.reformulation.rows import mirrored
+from csdrcore.conversion.solution import Solution, dense_z
+from csdrcore.errors import CsdrWarning, InputError, import_extra
+from csdrcore.solver.monitor import ITERATION_LIMIT
 from csdrcore.solver.settings import SolveOptions
-from csdrcore.solver.solve import solve
+from csdrcore.solver.solve import solve_program
 
 __all__ = ["Solver"]
 
 _cvxpy = import_extra("cvxpy", "cvxpy")
 _ConicSolver: Any = import_extra("cvxpy.reductions.solvers.conic_solvers.conic_solver", "cvxpy").ConicSolver
-_STATUSES = {"optimal": _cvxpy.OPTIMAL, "inaccurate": _cvxpy.OPTIMAL_INACCURATE, "time_limit": _cvxpy.USER_LIMIT}
+_utilities, _solutions = (
+    import_extra(f"cvxpy.reductions.{name}", "cvxpy") for name in ("solvers.utilities", "solution")
+)
+_STATUSES = {
+    "optimal": _cvxpy.OPTIMAL,
+    "inaccurate": _cvxpy.OPTIMAL_INACCURATE,
+    "infeasible": _cvxpy.INFEASIBLE,
+    "unbounded": _cvxpy.UNBOUNDED,
+    "time_limit": _cvxpy.USER_LIMIT,
+}
 _TOLERANCE = 1e-7  # closer to what CVXPY's other interior-point solvers give
-_RAYS = {"infeasible": (_cvxpy.INFEASIBLE, _cvxpy.UNBOUNDED), "unbounded": (_cvxpy.UNBOUNDED, _cvxpy.INFEASIBLE)}
 
 
-def _program(data: dict[str, Any]) -> ConeProgram:
-    """CVXPY's semidefinite constraint is on a matrix's symmetric part."""
-    dims, A, b = data["dims"], sp.csr_array(data["A"]), data["b"]
-    sizes = {"l": dims.nonneg, "q": dims.soc, "s": dims.psd}
+def _block_rows(data: dict[str, Any]) -> tuple[list[int], Indices]:
+    """Each matrix's order, and CVXPY's row for each of theirs. It stores a stack with the matrices' index first."""
+    constraints = data[_cvxpy.settings.PARAM_PROB].constr_map.get(_cvxpy.constraints.PSD, [])
+    shapes = [constraint.args[0].shape for constraint in constraints]
+    stacks = [np.arange(np.prod(shape)).reshape(shape[-1] ** 2, -1).T for shape in shapes]
+    starts = starts_of(np.array([stack.size for stack in stacks], np.int64))
+    rows = [start + stack.ravel() for start, stack in zip(starts, stacks, strict=False)]
+    orders = [shape[-1] for shape, stack in zip(shapes, stacks, strict=True) for _ in stack]
+    return orders, np.concatenate([np.zeros(0, np.int64), *rows])
+
+
+def _program(data: dict[str, Any]) -> tuple[ConeProgram, Indices]:
+    """And the place of each of its rows among CVXPY's inequalities, which hold for a matrix's symmetric part."""
+    dims, A, b, (orders, in_blocks) = data["dims"], sp.csr_array(data["A"]), data["b"], _block_rows(data)
+    sizes = {"l": dims.nonneg, "q": dims.soc, "s": orders}
     cone = Cone.from_dims(sizes)
-    block, i, j = cone.block_entries()
-    rows = dims.zero + np.arange(cone.size)
-    mirrored = dims.zero + np.concatenate(
-        [np.arange(cone.offsets[0]), cone.offsets[block] + j + i * cone.orders[block]]
-    )
-    G, h = (A[rows] + A[mirrored]) / 2, (b[rows] + b[mirrored]) / 2
+    places = np.append(np.arange(cone.offsets[0]), cone.offsets[0] + in_blocks)
+    rows, transposed = dims.zero + places, dims.zero + places[mirrored(np.arange(cone.size), cone)]
+    G, h = (A[rows] + A[transposed]) / 2, (b[rows] + b[transposed]) / 2
     G.eliminate_zeros()
     # An infinite bound is no constraint: 0 <= 1 keeps its row, and gets the multiplier 0.
     absent = (np.arange(cone.size) < cone.linear) & (h == np.inf)
     if absent.any():
         G, h = sp.diags_array(1.0 - absent) @ G, np.where(absent, 1.0, h)
-    return ConeProgram(data["c"], G, h, sizes, A[: dims.zero], b[: dims.zero])
+    return ConeProgram(data["c"], G, h, sizes, A[: dims.zero], b[: dims.zero]), places
 
 
 class Solver(_ConicSolver):
@@ -52,6 +73,16 @@ class Solver(_ConicSolver):
     def __init__(self, **options: Unpack[SolveOptions]) -> None:
         super().__init__()
         self._options = options
+
+    def __eq__(self, other: object) -> bool:
+        """CVXPY keeps what it has compiled, and our last solution, only for an equal solver."""
+        if not isinstance(other, Solver) or type(other) is not type(self):
+            return NotImplemented
+        ours, theirs = dict[str, Any](self._options), dict[str, Any](other._options)
+        return ours.keys() == theirs.keys() and all(np.array_equal(ours[name], theirs[name]) for name in ours)
+
+    def __hash__(self) -> int:
+        return hash(self.name())
 
     def name(self) -> str:
         return "CSDRCORE"
@@ -74,24 +105,39 @@ class Solver(_ConicSolver):
         solver_opts: dict[str, Any],
         solver_cache: Any = None,
     ) -> dict[str, Any]:
-        program = _program(data)
-        turned = dualize(program)
+        (program, places), cache = _program(data), {} if solver_cache is None else solver_cache
         options: dict[str, Any] = {"progress": bool(verbose), "tolerance": _TOLERANCE, **self._options, **solver_opts}
         options.pop("use_quad_obj", None)  # CVXPY's own, which it passes to every solver
-        solution = solve(turned.program if turned else program, **options)
-        if solution.status in _RAYS:
-            return {"status": _RAYS[solution.status][bool(turned)], "solution": solution}
-        if solution.status not in _STATUSES or solution.x is None or solution.y is None or solution.s is None:
-            return {"status": _cvxpy.SOLVER_ERROR, "solution": solution}
-        x, y, z = solution.x, solution.y, dense_z(solution, data_of(program).cone)
-        if turned:
-            x, y, z = turned.original(x, y, solution.s.toarray().ravel(), z)
-        found = {"value": float(program.c @ x), "primal": x, "eq_dual": y, "ineq_dual": z}
-        return {"status": _STATUSES[solution.status], "solution": solution, **found}
+        start, solution = options.pop("start", cache.get(self.name()) if warm_start else None), None
+        if start is not None:
+            with suppress(InputError):  # new values of the parameters may have changed the pattern
+                solution = solve_program(program, start, options, relaxes_either_side=True)
+        solution = cache[self.name()] = solution or solve_program(program, None, options, relaxes_either_side=True)
+        if verbose:
+            print(f"csdrcore: {solution.status}" + f"; {solution.message}" * bool(solution.message), file=sys.stderr)
+        z = dense_z(solution)
+        return {"solution": solution, "z": None if z is None else z[np.argsort(places)]}
 
     def invert(self, solution: dict[str, Any], inverse_data: Any) -> Any:
-        inverted, ours, names = super().invert(solution, inverse_data), solution["solution"], _cvxpy.settings
-        inverted.attr.update(
-            {names.SOLVE_TIME: ours.seconds, names.NUM_ITERS: ours.iterations, names.EXTRA_STATS: ours}
-        )
-        return inverted
+        """The dual values are left out if partial coupling has left them without a completion."""
+        ours: Solution = solution["solution"]
+        status = _cvxpy.USER_LIMIT if ours.message == ITERATION_LIMIT else _STATUSES.get(ours.status)
+        if status is None:
+            raise _cvxpy.SolverError(f"Solver '{self.name()}' failed: {ours.message}.")
+        if ours.x is not None and ours.s is None:
+            message = "a matrix variable has no completion under this coupling, so only its entries that are used hold"
+            warnings.warn(message, CsdrWarning, stacklevel=2)
+        names, duals = _cvxpy.settings, dict[int, Any]()
+        for vector, kind in ((ours.y, self.EQ_CONSTR), (solution["z"], self.NEQ_CONSTR)):
+            if solution["z"] is not None:
+                duals |= _utilities.get_dual_values(vector, _utilities.extract_dual_value, inverse_data[kind])
+        for constraint in inverse_data[self.NEQ_CONSTR] if duals else ():
+            if isinstance(constraint, _cvxpy.constraints.PSD):  # CVXPY leaves a stack as it gets it
+                duals[constraint.id] = np.reshape(duals[constraint.id], constraint.args[0].shape, order="F")
+        attributes = {names.SOLVE_TIME: ours.seconds, names.NUM_ITERS: ours.iterations, names.EXTRA_STATS: ours}
+        if ours.objective is None:
+            return _solutions.Solution(
+                status, np.inf if status == _cvxpy.INFEASIBLE else -np.inf, {}, duals, attributes
+            )
+        primal = {inverse_data[self.VAR_ID]: ours.x}
+        return _solutions.Solution(status, ours.objective + inverse_data[names.OFFSET], primal, duals, attributes)

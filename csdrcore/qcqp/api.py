@@ -36,10 +36,6 @@ class Result(Report):
     x: Numbers | None = field(default=None, repr=False)
 
 
-class _Negated(Application):
-    sign = -1.0
-
-
 def _relaxation(forms: Forms) -> ProgramData:
     builder, in_cost = Builder(), forms.form == 0
     slacks = builder.nonnegative(np.ones(len(forms.limits) - forms.equalities))
@@ -65,7 +61,7 @@ def solve(objective: Any, *, equalities: Any = (), inequalities: Any = (), **opt
     conversion, settings = split_options(options, ("equalities", "inequalities"))
     forms = Forms.read(objective, equalities, inequalities)
     converted = decompose(_relaxation(forms), **conversion)
-    outcome = solve_blocks(converted, settings, started, application=_Negated())
+    outcome = solve_blocks(converted, settings, started, application=Application(sign=-1.0))
     outcome = replace(outcome, memory=None, status=_STATUSES.get(outcome.status, outcome.status))
     if outcome.x is None or outcome.z is None:
         return Result(objective=None, **converted.report(outcome, time.perf_counter() - started))

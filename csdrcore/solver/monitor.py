@@ -19,6 +19,7 @@ from csdrcore.solver.settings import Settings
 from csdrcore.solver.vertices import Vertices
 
 STALLED = "the iterates stopped improving"
+ITERATION_LIMIT = "the iteration limit was reached"
 _SURE_RAY = 1e-9  # enough to stop at once
 _PATIENCE_NEAR_OPTIMUM = 5
 _PATIENCE = 25
@@ -32,10 +33,10 @@ class Application:
     It sees x in the program's own units, and reports `sign * c'x + offset` as the objective.
     """
 
-    sign = 1.0
-    offset = 0.0
     certifies = False  # whether it checks bounds and rays itself, against its own problem
-    _share = math.inf
+
+    def __init__(self, sign: float = 1.0, offset: float = 0.0) -> None:
+        self.sign, self.offset, self._share = sign, offset, math.inf
 
     def is_satisfied(self, x: Reals, share: float) -> bool:
         """Whether to stop at an iterate whose error is this share of the tolerance, or to try for a better one.
@@ -166,7 +167,7 @@ class Monitor:
         if self._is_satisfied or self.has_proof():
             return ""
         if iterations >= self._settings.max_iterations:
-            return "the iteration limit was reached"
+            return ITERATION_LIMIT
         if self.is_out_of_time():
             return "the time limit was reached"
         is_near = self._best_rays or (self._best is not None and self._best[0].accuracy < 1e-5)

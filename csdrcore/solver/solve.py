@@ -1,7 +1,8 @@
 """Solves a cone program: convert, scale, iterate, and recover."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -10,6 +11,7 @@ from csdrcore.conversion.convert import ConversionOptions, decompose
 from csdrcore.conversion.converted import ConvertedProgram, decomposition_of
 from csdrcore.conversion.decomposition import Decomposition
 from csdrcore.conversion.program import ConeProgram, data_of
+from csdrcore.conversion.reformulation.choice import Reformulation
 from csdrcore.conversion.solution import Outcome, Report, Solution, memory_in
 from csdrcore.errors import InputError
 from csdrcore.solver.driver import Driver
@@ -22,7 +24,7 @@ from csdrcore.solver.monitor import Application, Monitor
 from csdrcore.solver.scaled import Memory, Scaled, Start
 from csdrcore.solver.settings import Settings, SolveOptions, split_options
 from csdrcore.solver.stock import Stock
-from csdrcore.workers import Stopwatch, Workers
+from csdrcore.workers import Stopwatch, Workers, serial_blas
 
 # "conelp" is the iteration's own work on vectors, under either solver.
 _PHASES = ("analysis", "assembly", "factorization", "solves", "cones", "products", "checks", "conelp")
@@ -109,15 +111,35 @@ def solve(
         **options: Those of `convert`, and solver, tolerance, max_iterations, time_limit (seconds), memory_limit (GB),
             threads, factorization and progress.
     """
+    return solve_program(program, start, options, relaxes_either_side=False)
+
+
+def solve_program(
+    program: ConeProgram | ConvertedProgram,
+    start: Solution | None,
+    options: Mapping[str, Any],
+    *,
+    relaxes_either_side: bool,
+) -> Solution:
+    """Partial coupling restricts x. If it `relaxes_either_side`, it relaxes a matrix variable in x instead."""
     started, memory = time.perf_counter(), memory_of(start, Solution)
     conversion, settings = split_options(options, ("start",))
-    if not isinstance(program, ConvertedProgram):
-        data = data_of(program)
-        decomposition = memory.decomposed(data, conversion) if memory else decompose(data, **conversion)
-    elif conversion:
-        raise InputError(f"{next(iter(conversion))} is an option of convert, and this program is converted already")
-    else:
+    if isinstance(program, ConvertedProgram):
+        if conversion:
+            raise InputError(f"{next(iter(conversion))} is an option of convert, and this program is converted already")
         decomposition = decomposition_of(program).with_values(data_of(program.program), gathered=True)
-    made_by = None if isinstance(program, ConvertedProgram) else conversion
-    outcome = solve_blocks(decomposition, settings, started, options=made_by, memory=memory)
-    return decomposition.solution(outcome, time.perf_counter() - started)
+        outcome = solve_blocks(decomposition, settings, started, memory=memory)
+        return decomposition.solution(outcome, time.perf_counter() - started)
+
+    is_exact = (conversion.get("coupling", "full"), conversion.get("relaxation", "sdp")) == ("full", "sdp")
+    # A permutation is for the rows as they are given.
+    may_change = isinstance(conversion.get("ordering", ""), str) and (is_exact or relaxes_either_side)
+    with serial_blas:
+        spelling = Reformulation.of(data_of(program)) if may_change else Reformulation(data_of(program))
+        data, application = spelling.data, Application(spelling.sign, spelling.offset)
+        decomposition = memory.decomposed(data, conversion) if memory else decompose(data, **conversion)
+        outcome = solve_blocks(
+            decomposition, settings, started, options=conversion, memory=memory, application=application
+        )
+        solution = spelling.restored(decomposition.solution(outcome, 0.0))
+    return replace(solution, seconds=time.perf_counter() - started)

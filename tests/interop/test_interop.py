@@ -61,6 +61,7 @@ def test_conelp_returns_conelps_dictionary_with_z_completed():
         max(ours["primal infeasibility"], ours["dual infeasibility"], -ours["dual slack"], ours["relative gap"]) < 1e-6
     )
     assert csdr.conelp(**problem, options={"maxiters": 1}, merge="none")["status"] == "unknown"
+    assert csdr.conelp(**problem, options={"reltol": 0, "abstol": 1e-6, "feastol": 2})["status"] == "optimal"
     infeasible = csdr.conelp([1], [[-1], [1]], [-2, 1])
     assert (infeasible["status"], infeasible["x"]) == ("primal infeasible", None)
     assert csdr.conelp([1], [[1]], [1])["primal objective"] == pytest.approx(-1)

@@ -25,12 +25,11 @@ def _block_shifts(converted: Decomposition, x: Reals) -> Reals:
 class Certifier(Application):
     """Keeps the best certified bound, and asks for more iterations while it lags behind the objective."""
 
-    sign = -1.0
     certifies = True
 
     def __init__(self, relaxation: RelaxedModel, converted: Decomposition, tolerance: float) -> None:
         self._relaxation, self._converted, self._tolerance = relaxation, converted, tolerance
-        self.offset = relaxation.offset
+        super().__init__(-1.0, relaxation.offset)
         self.bound, self.multipliers = -math.inf, np.zeros(len(relaxation.columns))
         self._last = np.zeros(0)
 
