@@ -27,7 +27,7 @@ class Discarded:
     """Takes the place of an old internal object, which its owner's `__setstate__` then drops."""
 
 
-def _resolve(module: str, name: str) -> Any:
+def moved_class(module: str, name: str) -> Any:
     if name not in _MOVED[module]:
         raise AttributeError(f"module {module!r} has no attribute {name!r}")
     home = _MOVED[module][name]
@@ -35,6 +35,6 @@ def _resolve(module: str, name: str) -> Any:
 
 
 def register_old_names() -> None:
-    """Call this once the package is imported. Some old modules' names now belong to packages."""
-    for name in _MOVED:
-        vars(sys.modules.setdefault(name, ModuleType(name)))["__getattr__"] = partial(_resolve, name)
+    """A name that now belongs to a package is answered by that package."""
+    for name in _MOVED.keys() - {"csdrcore.opf.model"}:
+        vars(sys.modules.setdefault(name, ModuleType(name)))["__getattr__"] = partial(moved_class, name)

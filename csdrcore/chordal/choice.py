@@ -69,7 +69,7 @@ def choose_supernodes(
         order := orderings.minimum_fill_within(graph, int(min(budget / _MIN_FILL_STEP, _MOST_MIN_FILL_STEPS)))
     ) is not None:
         orders.append(order)
-    if budget > _DISSECTION_EDGE * len(graph.neighbours):
+    if budget > _DISSECTION_EDGE * len(graph.neighbours) and orderings.has_metis():
         orders.append(orderings.nested_dissection(graph))
     candidates += map(evaluate, orders[1:])
     best = min(range(len(orders)), key=lambda k: candidates[k][1])

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Callable
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 
 from csdrcore._kernels import amd, cardinality, min_fill
 from csdrcore.arrays import Indices
+from csdrcore.choices import ORDERINGS
 from csdrcore.chordal.graph import Graph
-from csdrcore.errors import InputError
+from csdrcore.errors import InputError, import_extra
 from csdrcore.validation import choice
 
 # List items that min-fill may visit when asked for by name: under a minute.
@@ -36,12 +38,16 @@ def minimum_fill(graph: Graph) -> Indices:
     return order
 
 
+def has_metis() -> bool:
+    """It has no wheel for some platforms, where "auto" does without nested dissection."""
+    return find_spec("pymetis") is not None
+
+
 def nested_dissection(graph: Graph, seed: int = 1, imbalance: int = 200) -> Indices:
     """`imbalance` is by how many thousandths a part may be larger than half."""
     if not len(graph.neighbours):
         return natural(graph)  # METIS does not take a graph without edges
-    import pymetis
-
+    pymetis = import_extra("pymetis", "metis")
     adjacency = pymetis.CSRAdjacency(graph.pointers, graph.neighbours)
     # METIS recurses without end on a part in which one vertex outweighs all the others. It splits only parts of over
     # 100 vertices, so bounded weights prevent that, provided that it does not merge equal vertices itself.
@@ -66,7 +72,6 @@ _BY_NAME: dict[str, Callable[[Graph], Indices]] = {
     "min-fill": minimum_fill,
     "natural": natural,
 }
-ORDERINGS = ("auto", *_BY_NAME)
 
 
 def elimination_order(graph: Graph, ordering: Any) -> Indices:

@@ -61,7 +61,7 @@ def improved_order(graph: Graph, order: Indices, cost: float, cost_of: Callable[
         small = int(3 * max(tree.cliques.sizes.max() / 5, 1) ** rng.random())
         core, vertices = _core(graph, tree, _region(tree, small))
         spent += _ATTEMPT_COST + _VERTEX_COST * graph.n + _EDGE_COST * len(core.neighbours)
-        if attempt % 3 < 2:
+        if attempt % 3 < 2 and orderings.has_metis():
             inner = orderings.nested_dissection(core, seed=attempt + 2, imbalance=int(rng.integers(200, 800)))
         elif (shuffled := _shuffled_minimum_fill(core, rng)) is not None:
             inner = shuffled

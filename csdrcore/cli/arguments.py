@@ -5,15 +5,17 @@ from pathlib import Path
 from typing import Any
 
 from csdrcore import __version__
-from csdrcore.chordal.ordering import ORDERINGS
-from csdrcore.conversion.convert import RELAXATIONS
-from csdrcore.conversion.coupling import COUPLINGS
-from csdrcore.opf.bound.cuts import CUTS
-from csdrcore.opf.bound.flow_limits import FLOW_LIMITS
-from csdrcore.opf.model.dispatch import OBJECTIVES
-from csdrcore.opf.model.presets import PRESETS
-from csdrcore.solver.kkt.reduced import FACTORIZATIONS
-from csdrcore.solver.settings import SOLVERS
+from csdrcore.choices import (
+    COUPLINGS,
+    CUTS,
+    FACTORIZATIONS,
+    FLOW_LIMITS,
+    OBJECTIVES,
+    ORDERINGS,
+    PRESETS,
+    RELAXATIONS,
+    SOLVERS,
+)
 
 
 def _merge(text: str) -> Any:
@@ -41,7 +43,11 @@ def _share(text: str) -> float:
 
 
 def _add_shared(command: argparse.ArgumentParser, *, solves: bool) -> None:
-    command.add_argument("input", metavar="INPUT", help="a case (.m, .mat, or a name such as case300) or an SDPA file")
+    command.add_argument(
+        "input",
+        metavar="INPUT",
+        help="a case (.m, .mat, or a name such as case300) or a cone program (.dat-s, .cbf, .mat)",
+    )
     command.add_argument("--json", action="store_true", help="print the result as JSON")
     group = command.add_argument_group("conversion")
     group.add_argument("--coupling", choices=COUPLINGS, help="which consistency constraints to keep (default: full)")
@@ -76,7 +82,7 @@ def _add_solver(command: argparse.ArgumentParser) -> None:
     group.add_argument("--time-limit", type=float, metavar="SECONDS", help="checked after each iteration")
     group.add_argument("--memory-limit", type=float, metavar="GB", help="default: what is available")
     group.add_argument("--threads", type=int, metavar="N", help="default: all cores, up to 8")
-    group.add_argument("--factorization", choices=list(FACTORIZATIONS), help="default: multifrontal")
+    group.add_argument("--factorization", choices=FACTORIZATIONS, help="default: multifrontal")
     group.add_argument("--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal")
 
 

@@ -1,8 +1,8 @@
 """What solve, inspect and convert do."""
 
 import sys
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +13,14 @@ from csdrcore.conversion.converted import decomposition_of
 from csdrcore.errors import InputError
 from csdrcore.files import require_writable
 from csdrcore.formats.export import writer_for
+from csdrcore.formats.reading import holds_program
+from csdrcore.formats.stored_program import StoredProgram
 from csdrcore.opf.api import relaxed_model
 from csdrcore.opf.bound.start import starting_point
 from csdrcore.opf.files.writing import require_case_name
 from csdrcore.solver.effort import expected_effort
 
-_SDPA_SUFFIXES = (".dat-s", ".dat", ".sdpa")
+_SWAPPED = {"infeasible": "unbounded", "unbounded": "infeasible"}
 _CASE_FLAGS = {
     "preset": "--preset", "objective": "--objective", "flow_limits": "--flow-limits", "loads": "--periods",
     "ramp": "--ramp", "local": "--local", "cuts": "--cuts", "gap": "--gap",
@@ -33,9 +35,9 @@ class _Request:
     output: Path | None
     plot: Path | None
 
-    @property
-    def is_sdpa(self) -> bool:
-        return self.input.lower().removesuffix(".gz").endswith(_SDPA_SUFFIXES)
+    @cached_property
+    def is_program(self) -> bool:
+        return holds_program(Path(self.input))
 
     @property
     def name(self) -> str:
@@ -48,8 +50,8 @@ def run(options: dict[str, Any]) -> int:
     request = _Request(
         source, options, options.pop("json", False), options.pop("output", None), options.pop("plot", None)
     )
-    if request.is_sdpa and (given := [flag for name, flag in _CASE_FLAGS.items() if name in options]):
-        raise InputError(f"{given[0]} is for power flow cases, and {source} is an SDPA file")
+    if request.is_program and (given := [flag for name, flag in _CASE_FLAGS.items() if name in options]):
+        raise InputError(f"{given[0]} is for power flow cases, and {source} holds a cone program")
     if "ramp" in options and "loads" not in options:
         raise InputError("--ramp needs --periods")
     if request.plot:
@@ -59,14 +61,23 @@ def run(options: dict[str, Any]) -> int:
     return _solve(request) if command == "solve" else _convert(request)
 
 
+def _in_the_files_terms(stored: StoredProgram, options: dict[str, Any]) -> csdr.Solution:
+    solution = csdr.solve(stored.program, **options)
+    return replace(
+        solution,
+        status=_SWAPPED.get(solution.status, solution.status) if stored.is_dual else solution.status,
+        objective=None if solution.objective is None else stored.scale * solution.objective + stored.offset,
+    )
+
+
 def _solve(request: _Request) -> int:
     if request.output:
-        if request.is_sdpa or "loads" in request.options:
+        if request.is_program or "loads" in request.options:
             raise InputError("solve -o writes a solved case for one period; use --json for this result")
         require_case_name(request.output)
     result: Any
-    if request.is_sdpa:
-        result = csdr.solve(csdr.formats.read_sdpa(request.input), **request.options)
+    if request.is_program:
+        result = _in_the_files_terms(csdr.formats.read_program(request.input), request.options)
     else:
         solve: Any = csdr.opf.solve_periods if "loads" in request.options else csdr.opf.solve
         result = solve(csdr.opf.read_case(request.input), **request.options)
@@ -88,9 +99,10 @@ def _convert(request: _Request) -> int:
         if request.output.exists() and Path(request.input).exists() and request.output.samefile(request.input):
             raise InputError(f"{request.output}: the converted program would replace its own input")
     conversion = {name: request.options.pop(name) for name in CONVERSION_OPTIONS if name in request.options}
-    relaxed = None if request.is_sdpa else relaxed_model(request.input, **request.options)
+    relaxed = None if request.is_program else relaxed_model(request.input, **request.options)
     if relaxed is None:
-        program, scale, offset = csdr.formats.read_sdpa(request.input), 1.0, 0.0
+        stored = csdr.formats.read_program(request.input)
+        program, scale, offset = stored.program, stored.scale, stored.offset
     else:
         program, scale, offset = relaxed.program.public(), -1.0, relaxed.offset
     converted = csdr.convert(program, **conversion)

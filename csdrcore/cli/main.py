@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from csdrcore.cli import commands
 from csdrcore.cli.arguments import parser
 from csdrcore.errors import CsdrError, CsdrWarning
 
@@ -21,6 +20,8 @@ def _show_warning(message: Any, *_: Any, **__: Any) -> None:
 def main(arguments: Sequence[str] | None = None) -> int:
     options = vars(parser().parse_args(arguments))
     try:
+        from csdrcore.cli import commands  # only now, so that --help answers at once
+
         with warnings.catch_warnings():
             warnings.simplefilter("always", CsdrWarning)
             warnings.showwarning = _show_warning

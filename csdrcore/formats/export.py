@@ -3,6 +3,7 @@
 import gzip
 import os
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -10,7 +11,7 @@ import numpy as np
 import scipy.io
 import scipy.sparse as sp
 
-from csdrcore.arrays import Indices, Reals, run_numbers, within_runs
+from csdrcore.arrays import Indices, Reals, inverse_permutation, run_numbers, within_runs
 from csdrcore.conversion.block_program import BlockProgram
 from csdrcore.conversion.converted import ConvertedProgram, decomposition_of
 from csdrcore.errors import InputError
@@ -31,8 +32,23 @@ def _affine_entries(program: BlockProgram) -> tuple[Indices, Indices, Reals]:
     return entries.row.astype(np.int64), entries.col.astype(np.int64), entries.data
 
 
+def _without_empty_columns(program: BlockProgram) -> BlockProgram:
+    """CSDP refuses a variable without entries. It gets a bound of 1 on each side on which it gains nothing."""
+    is_empty = (abs(program.G).sum(axis=0) == 0) & (abs(program.A).sum(axis=0) == 0)
+    side, columns = np.nonzero(is_empty & np.array([program.c >= 0, program.c <= 0]))
+    count = len(columns)
+
+    def lowered(matrix: sp.csc_array, values: Reals, columns: Indices) -> sp.csc_array:
+        top = sp.csc_array((values, (np.arange(count), columns)), shape=(count, matrix.shape[1]))
+        return sp.vstack([top, matrix], format="csc")
+
+    G, h = lowered(program.G, np.where(side, -1.0, 1.0), columns), lowered(program.h, np.ones(count), 0 * columns)
+    return replace(program, G=G, h=h, cone=replace(program.cone, linear=program.cone.linear + count))
+
+
 def _write_sdpa(file: BinaryIO, program: BlockProgram, scale: float, offset: float) -> None:
     """The format has only blocks, so an equality becomes two inequalities and a second-order cone an arrow."""
+    program = _without_empty_columns(program)
     cone, equalities = program.cone, len(program.b)
     rows, columns, values = _affine_entries(program)
     linear = 2 * equalities + cone.linear
@@ -99,9 +115,19 @@ def _write_sedumi(file: BinaryIO, program: BlockProgram, scale: float, offset: f
     block, i, j = cone.locate(rows[in_block] - equalities)
     again = in_block[i != j]
     rows = np.concatenate([rows, (equalities + cone.offsets[block] + j + i * cone.orders[block])[i != j]])
+    # SeDuMi refuses a second-order cone of dimension 1, so those join the nonnegative rows.
+    is_long, first = cone.second_order > 1, equalities + cone.linear
+    moved = (first <= rows) & (rows < equalities + cone.offsets[0])
+    places = inverse_permutation(np.argsort(np.repeat(is_long, cone.second_order), kind="stable"))
+    rows[moved] = first + places[rows[moved] - first]
     shape = (equalities + cone.size, len(program.c) + 1)
     both = sp.csc_matrix((np.append(values, values[again]), (rows, np.append(columns, columns[again]))), shape=shape)
-    K = {"f": float(equalities), "l": float(cone.linear), "q": cone.second_order * 1.0, "s": cone.orders * 1.0}
+    K = {
+        "f": float(equalities),
+        "l": float(cone.linear + np.sum(~is_long)),
+        "q": cone.second_order[is_long] * 1.0,
+        "s": cone.orders * 1.0,
+    }
     variables = {"At": -both[:, 1:], "b": -program.c[:, None], "c": both[:, [0]], "K": K}
     scipy.io.savemat(file, {**variables, "scale": -scale, "offset": offset}, do_compression=True)
 

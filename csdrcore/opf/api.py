@@ -5,9 +5,10 @@ import time
 from dataclasses import fields
 from typing import Any, Unpack
 
+from csdrcore.choices import CUTS
 from csdrcore.errors import InputError
 from csdrcore.opf.bound.certificate import lower_bound, proves_infeasible
-from csdrcore.opf.bound.cuts import CUTS, count_of
+from csdrcore.opf.bound.cuts import count_of
 from csdrcore.opf.bound.flow_limits import cuts_for, fixed_limits
 from csdrcore.opf.bound.relaxation import RATINGS, RelaxedModel, build_relaxation
 from csdrcore.opf.bound.run import Plan

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from csdrcore.choices import CUTS
 from csdrcore.errors import InputError
-from csdrcore.opf.bound.cuts import CUTS
 from csdrcore.opf.bound.flow_limits import cuts_for, fixed_limits, run_with_limits
 from csdrcore.opf.bound.run import Plan, Run, run_relaxation
 from csdrcore.opf.bound.separation import Selection

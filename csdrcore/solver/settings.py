@@ -4,12 +4,10 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields
 from typing import Any, cast
 
+from csdrcore.choices import FACTORIZATIONS, SOLVERS
 from csdrcore.conversion.convert import CONVERSION_OPTIONS, ConversionOptions
 from csdrcore.errors import InputError
-from csdrcore.solver.kkt.reduced import FACTORIZATIONS
 from csdrcore.validation import choice, integer, positive_number
-
-SOLVERS = ("native", "conelp")
 
 
 class QuietOptions(ConversionOptions, total=False):

@@ -164,3 +164,18 @@ def test_an_unbuilt_checkout_says_how_to_build(tmp_path):
         [sys.executable, "-c", "import csdrcore"], capture_output=True, text=True, cwd=tmp_path, check=False
     )
     assert "pip install -e ." in done.stderr
+
+
+@pytest.mark.parametrize("flag", ["--help", "--version"])
+def test_help_does_not_wait_for_scipy(flag):
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", *PROGRAM[1:], flag], capture_output=True, text=True, check=True
+    )
+    assert "csdrcore" in done.stdout
+    assert "scipy" not in done.stderr
+
+
+def test_everything_but_its_own_ordering_works_without_metis(run, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pymetis", None)
+    assert run("inspect pglib_opf_case2742_goc --json")["largest_block"] < 100
+    assert ".[metis]" in run("inspect example --ordering nested-dissection", 2)

@@ -97,7 +97,7 @@ def test_a_sedumi_export_has_the_same_value(tmp_path, exported):
     csdr.formats.write_program(exported[0], tmp_path / "out.mat", scale=2, offset=1)
     file = scipy.io.loadmat(tmp_path / "out.mat", simplify_cells=True)
     K, At, c = file["K"], file["At"].toarray(), file["c"].toarray().ravel()
-    free, dims = int(K["f"]), {"l": int(K["l"]), "q": [int(k) for k in K["q"]], "s": [int(k) for k in K["s"]]}
+    free, dims = int(K["f"]), {"l": int(K["l"]), "q": [int(k) for k in np.ravel(K["q"])], "s": [int(k) for k in K["s"]]}
     largest = -stock_value(
         {"c": -file["b"], "G": At[free:], "h": c[free:], "dims": dims, "A": At[:free], "b": c[:free]}
     )

@@ -17,7 +17,6 @@ from csdrcore.memory import require_memory
 from csdrcore.opf.model.equations import Model
 from csdrcore.solver.diagonal_floor import EPSILON
 
-CUTS = ("none", "lazy", "all")
 # A bus without injection would leave no interior. Each current cut gives way by this times its largest admittance.
 _ROOM = 2e-5
 _USELESS = 1e4  # per unit; a range of power or voltage that reaches beyond it gives no cut

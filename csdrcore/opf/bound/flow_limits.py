@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from csdrcore.arrays import Reals
+from csdrcore.choices import FLOW_LIMITS
 from csdrcore.errors import InputError
 from csdrcore.opf.bound.cuts import Cuts, count_of
 from csdrcore.opf.bound.relaxation import RATINGS, Limits, limits_that_can_bind
@@ -14,7 +15,6 @@ from csdrcore.opf.bound.run import Plan, Run, run_relaxation
 from csdrcore.opf.model.equations import FLOW_FORMS, Model
 from csdrcore.validation import choice
 
-FLOW_LIMITS = ("all", "lazy", "active", "none")
 _ACTIVE = 1 - 1e-4  # share of the rating
 _NEARLY_VIOLATED = 0.6
 _ROUGH_TOLERANCE = 3e-2  # enough to see where the power flows

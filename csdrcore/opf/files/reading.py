@@ -1,16 +1,14 @@
 """Reads a case from a MATLAB file, a MAT file or a dictionary."""
 
-import io
 import os
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy.io
 
 from csdrcore.errors import InputError
 from csdrcore.files import decode, read_bytes
+from csdrcore.matfiles import load_mat
 from csdrcore.opf import columns as col
 from csdrcore.opf.case import TABLES, Case, RowError
 from csdrcore.opf.files.catalog import find_case
@@ -32,7 +30,7 @@ def read_case(source: Any) -> Case:
     content = read_bytes(path)
     script = None
     if content.startswith(b"MATLAB ") or path.suffix.lower() == ".mat":
-        variables = _load_mat(content, path)
+        variables = load_mat(content, path)
     else:
         script = Script(decode(content, path), str(path))
         variables = _returned(script)
@@ -55,16 +53,6 @@ def _returned(script: Script) -> dict[str, Any]:
             name: variables[out] for name, out in zip(names, outputs, strict=False) if out in variables
         }
     return {name: variables[name] for name in outputs or variables if name in variables}
-
-
-def _load_mat(content: bytes, path: Path) -> dict[str, Any]:
-    if content.startswith(b"MATLAB 7.3"):
-        raise InputError(f"{path}: MAT files of version 7.3 are not supported; save it with the option '-v7'")
-    try:
-        variables = scipy.io.loadmat(io.BytesIO(content), simplify_cells=True)
-    except Exception as error:  # SciPy raises many kinds for a damaged file
-        raise InputError(f"{path}: this is not a readable MAT file ({error})") from None
-    return {name: value for name, value in variables.items() if not name.startswith("__")}
 
 
 def _find_struct(variables: Mapping[Any, Any], where: str) -> tuple[tuple[str, ...], Mapping[Any, Any]]:

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from csdrcore.arrays import Flags, Indices, Reals, starts_of
+from csdrcore.choices import OBJECTIVES
 from csdrcore.errors import InputError
 from csdrcore.opf import columns as col
 from csdrcore.opf.case import Case, bus_rows, in_service, refuse
@@ -13,7 +14,6 @@ from csdrcore.opf.model.costs import Costs, read_costs
 from csdrcore.opf.model.network import Network
 from csdrcore.validation import choice
 
-OBJECTIVES = ("cost", "losses")
 QUANTITIES = ("pg", "qg", "dc_pf", "dc_qf", "dc_qt")
 
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from csdrcore.choices import PRESETS
 from csdrcore.opf import columns as col
 from csdrcore.opf.case import Case
 from csdrcore.validation import choice
 
-PRESETS = ("paper",)
 _LEAST_RESISTANCE = 1e-4
 _NARROW_RANGE = 1e-3
 

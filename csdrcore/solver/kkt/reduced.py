@@ -16,7 +16,7 @@ from csdrcore.solver.kkt.room import Room
 from csdrcore.solver.kkt.structure import Structure, analyse
 from csdrcore.workers import Stopwatch, Workers
 
-FACTORIZATIONS: dict[str, Callable[[Structure, Workers], Factorization]] = {
+_BY_NAME: dict[str, Callable[[Structure, Workers], Factorization]] = {
     "multifrontal": Multifrontal,
     "cholmod": CvxoptCholmod,
     "scikit-sparse": SystemCholmod,
@@ -69,7 +69,7 @@ class ReducedMatrix:
             self.structure = structure = structure_of(program, elements, room)
             self.work = structure.work
             self._probe: Multifrontal | None = Multifrontal(structure, workers)
-            own = FACTORIZATIONS[factorization]
+            own = _BY_NAME[factorization]
             self._factorization = self._probe if own is Multifrontal else own(structure, workers)
             needed = 8.0 * structure.offsets[-1] + sum(one.bytes_needed for one in {self._probe, self._factorization})
             room.require_at_least(needed, int(structure.heights.max(initial=0)))

@@ -121,7 +121,7 @@ def _least_work(graph: Graph, constrain: Callable[[Indices], Indices]) -> Supern
     # A better order pays in every iteration, so it may cost as much as a few of them.
     if (order := ordering.minimum_fill_within(graph, int(work / _MIN_FILL_STEP))) is not None:
         candidates.append(evaluate(order))
-    if work > _DISSECTION_EDGE * len(graph.neighbours) + _DISSECTION_START:
+    if work > _DISSECTION_EDGE * len(graph.neighbours) + _DISSECTION_START and ordering.has_metis():
         candidates.append(evaluate(ordering.nested_dissection(graph)))
     return min(candidates, key=lambda candidate: candidate[0])[1]
 

@@ -1,0 +1,45 @@
+"""Reads a cone program in the format that its file's name asks for."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from csdrcore.errors import InputError
+from csdrcore.files import read_bytes
+from csdrcore.formats.cbf_reader import read_cbf
+from csdrcore.formats.sdpa_reader import read_sdpa
+from csdrcore.formats.sedumi_reader import is_sedumi, read_sedumi
+from csdrcore.formats.stored_program import StoredProgram
+from csdrcore.matfiles import load_mat
+
+_SDPA_SUFFIXES = (".dat-s", ".dat", ".sdpa")
+
+
+def _suffix(path: Path) -> str:
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
+def holds_program(path: Path) -> bool:
+    """A MAT file may also hold a power flow case."""
+    if _suffix(path) == ".mat":
+        with suppress(InputError):
+            return is_sedumi(load_mat(read_bytes(path), path))
+    return _suffix(path) in (*_SDPA_SUFFIXES, ".cbf")
+
+
+def read_program(path: str | os.PathLike[str]) -> StoredProgram:
+    """Read an SDPA (.dat-s), CBF (.cbf) or SeDuMi (.mat) file, gzipped or not."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be a file name, not {type(path).__name__}")
+    source = Path(path)
+    if _suffix(source) in _SDPA_SUFFIXES:
+        return StoredProgram(read_sdpa(source))
+    if _suffix(source) == ".cbf":
+        return read_cbf(read_bytes(source), source)
+    if _suffix(source) != ".mat":
+        raise InputError(f"{source}: the name must end in .dat-s, .cbf or .mat, with or without .gz")
+    variables = load_mat(read_bytes(source), source)
+    try:
+        return read_sedumi(variables)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
