@@ -57,7 +57,7 @@ def test_a_refusal_names_what_is_large_and_gives_only_advice_that_applies():
     n, (i, j) = 100, np.tril_indices(100)
     entries = sp.coo_array((-np.ones(len(i)), (i + n * j, np.arange(len(i)))), shape=(n * n, len(i)))
     for program, named in (
-        (csdr.ConeProgram(i == j, entries, np.zeros(n * n), {"s": [n]}), "dense on 5,050 variables"),
+        (csdr.convert(csdr.ConeProgram(i == j, entries, np.zeros(n * n), {"s": [n]})), "dense on 5,050 variables"),
         (csdr.ConeProgram(np.ones(50), np.ones((400, 50)), np.ones(400)), "20,000 nonzeros"),
     ):
         assert named in refusal(program)

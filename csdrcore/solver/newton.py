@@ -19,6 +19,7 @@ from csdrcore.solver.kkt.system import KktSystem
 from csdrcore.solver.point import Point
 
 _CARELESS = 0.1  # a correction's squared length, over the mean product, from which unrefined solves mislead
+_RUINED = 10  # a solve's error, over its right side
 _ROUGH_GAIN = 1e-3  # of the error, for solves that only steer the direction
 
 
@@ -70,10 +71,19 @@ class Newton:
     def _solve(self, *right_sides: Reals) -> Reals:
         system = self._system
         solutions = system.reduced.solve(*right_sides)
+        # Pivots that were replaced can feed on each other, and make solutions that no refinement would mend.
+        while system.reduced.replaced_pivots and self._is_ruined(solutions[0], right_sides[0]):
+            if not system.reduced.factor_more_safely():
+                break
+            solutions = system.reduced.solve(*right_sides)
         for solution, right in zip(solutions, right_sides if self.needs_care else (), strict=False):
             error = right - system.image(solution, system.scaled_z(solution))
             solution += system.correction(error, self._weights, _ROUGH_GAIN).unknowns
         return solutions
+
+    def _is_ruined(self, solution: Reals, right: Reals) -> bool:
+        error = right - self._system.image(solution, self._system.scaled_z(solution))
+        return not np.abs(error * self._weights).max() <= _RUINED * max(np.abs(right * self._weights).max(), 1.0)
 
     def _pull_packed(self, z: Reals) -> Reals:
         pulled = self._system.transposed_times(z)

@@ -123,3 +123,10 @@ def test_lazy_limits_end_at_the_same_optimum(name):
 def test_active_limits_are_those_that_bind_locally():
     result = pickle.loads(pickle.dumps(csdr.opf.solve("example", flow_limits="active")))
     assert (result.flow_limits, result.exact, result.binding["flow"].tolist()) == (1, True, [0])
+
+
+def test_a_factor_that_replaced_pivots_have_ruined_is_made_again():
+    result = csdr.opf.solve(
+        "case2746wp", preset="paper", flow_limits="none", ordering="amd", relaxation="cliques", max_clique=8
+    )
+    assert result.status == "optimal"

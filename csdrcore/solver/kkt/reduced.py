@@ -61,7 +61,7 @@ class ReducedMatrix:
     ) -> None:
         self._program, self._cones, self._stopwatch = program, cones, stopwatch
         self.dependent: Indices | None = None
-        self._shift, self._replaced_pivots = _FIRST_SHIFT, False
+        self._shift, self.replaced_pivots = _FIRST_SHIFT, False
         self._may_round = self.is_rounded = False
         self._solves = 0  # with the present factor
         with stopwatch("analysis"):
@@ -103,8 +103,8 @@ class ReducedMatrix:
                 self._factorization.factor(panels, sizes, rounded=self.is_rounded)
             else:
                 self._factorization.factor(panels, sizes)
-        self._replaced_pivots = not sizes.all()
-        if self.is_rounded and self._replaced_pivots:
+        self.replaced_pivots = not sizes.all()
+        if self.is_rounded and self.replaced_pivots:
             self.factor_more_safely()
 
     def _find_dependent(self, probe: Multifrontal) -> bool:
@@ -120,7 +120,7 @@ class ReducedMatrix:
         """Factor again in double precision or with a larger shift, if that may help."""
         if self.is_rounded:
             self._may_round = False
-        elif self._replaced_pivots and self._shift < _LARGEST_SHIFT:
+        elif self.replaced_pivots and self._shift < _LARGEST_SHIFT:
             self._shift *= 10
         else:
             return False
