@@ -41,6 +41,7 @@ SUITES = {
     "factorization": defaults.FACTORIZATION,
     "pglib": pglib.PGLIB,
     "gaps": gaps.GAPS,
+    "gap-cost": gaps.GAP_COST,
     "all-cuts": gaps.ALL_CUTS,
     "sdplib": sdplib.SDPLIB,
     "paper": paper.PAPER,

@@ -96,5 +96,27 @@ def _all_cuts_table(records: list[Record], _: Path) -> str:
     return table(["case", "status", "iterations", "time", "gap"], rows)
 
 
+def _cost_jobs(_: Namespace) -> list[Job]:
+    settings = {"plain": {}, "--gap 0.01%": {"gap": 1e-4}}
+    return [Job("solve", "pglib_opf_case1354_pegase", label, options, repeats=9) for label, options in settings.items()]
+
+
+def _cost_table(records: list[Record], _: Path) -> str:
+    cases = grid(records)
+    rows = [
+        [
+            name,
+            label,
+            f"{_gaps(cases, label)[name]:.3f}%",
+            duration(run),
+            f"{run['seconds'] / row['plain']['seconds']:.1f}",
+        ]
+        for name, row in cases.items()
+        for label, run in row.items()
+    ]
+    return table(["case", "setting", "gap", "time", "over plain"], rows)
+
+
+GAP_COST = Suite("the time of --gap beside that of a plain solve", _cost_jobs, _cost_table)
 GAPS = Suite("PGLib's gaps with soc, the paper's relaxation and --gap", _jobs, _render)
 ALL_CUTS = Suite("PGLib up to 793 buses with all cuts", _all_cuts_jobs, _all_cuts_table)

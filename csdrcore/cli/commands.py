@@ -23,7 +23,7 @@ from csdrcore.solver.effort import expected_effort
 _SWAPPED = {"infeasible": "unbounded", "unbounded": "infeasible"}
 _CASE_FLAGS = {
     "preset": "--preset", "objective": "--objective", "flow_limits": "--flow-limits", "loads": "--periods",
-    "ramp": "--ramp", "local": "--local", "cuts": "--cuts", "gap": "--gap",
+    "ramp": "--ramp", "local": "--local", "cuts": "--cuts", "gap": "--gap", "rating": "--rating",
 }  # fmt: skip
 
 

@@ -8,11 +8,12 @@ from typing import Any, Unpack
 from csdrcore.choices import CUTS
 from csdrcore.errors import InputError
 from csdrcore.opf.bound.certificate import lower_bound, proves_infeasible
-from csdrcore.opf.bound.cuts import count_of
-from csdrcore.opf.bound.flow_limits import cuts_for, fixed_limits
-from csdrcore.opf.bound.relaxation import RATINGS, RelaxedModel, build_relaxation
+from csdrcore.opf.bound.cuts import count_of, cuts_for
+from csdrcore.opf.bound.flow_limits import fixed_limits
+from csdrcore.opf.bound.relaxation import RelaxedModel, build_relaxation
 from csdrcore.opf.bound.run import Plan
 from csdrcore.opf.files.reading import read_case
+from csdrcore.opf.model.loading import RATINGS
 from csdrcore.opf.model.problem import Problem
 from csdrcore.opf.point.local import local_products
 from csdrcore.opf.relaxation import Relaxation
@@ -24,7 +25,7 @@ from csdrcore.solver.solve import memory_of
 from csdrcore.validation import choice, real_vector
 from csdrcore.workers import serial_blas
 
-OPF_OPTIONS = ("preset", "objective", "flow_limits", "cuts", "gap", "local", "start")
+OPF_OPTIONS = ("preset", "objective", "rating", "flow_limits", "cuts", "gap", "local", "start")
 
 
 def relax(
@@ -32,23 +33,24 @@ def relax(
     *,
     preset: str | None = None,
     objective: str = "cost",
+    rating: str | None = None,
     flow_limits: str = "all",
     cuts: str = "none",
     loads: Any = (1.0,),
     ramp: Any = None,
 ) -> Relaxation:
     """The unconverted semidefinite relaxation of a case. `loads` and `ramp` are those of `solve_periods`."""
-    relaxed = relaxed_model(case, preset, objective, flow_limits, cuts, loads, ramp)
+    relaxed = relaxed_model(case, preset, objective, flow_limits, cuts, loads, ramp, rating)
     return Relaxation(relaxed.program.public(), relaxed.offset)
 
 
 def relaxed_model(
     case: Any, preset: str | None = None, objective: str = "cost", flow_limits: str = "all", cuts: str = "none",
-    loads: Any = (1.0,), ramp: Any = None,
+    loads: Any = (1.0,), ramp: Any = None, rating: str | None = None,
 ) -> RelaxedModel:  # fmt: skip
     if choice(cuts, "cuts", CUTS) == "lazy":
         raise InputError("cuts='lazy' chooses its cuts while solving; here, use 'none' or 'all'")
-    model = Problem.of(read_case(case), preset, objective, loads, ramp).model
+    model = Problem.of(read_case(case), preset, objective, loads, ramp, rating).model
     limits = fixed_limits(model, flow_limits, local_products)
     return build_relaxation(model, limits, cuts_for(model, limits) if cuts == "all" else None)
 
@@ -70,6 +72,7 @@ def _solve(
         "rounds": tuple(rounds.rows),
         "preset": problem.preset,
         "minimized": problem.model.objective,
+        "rating": problem.model.case.rating,
         "flow_limits": int(run.limits[RATINGS].sum()),
         "warnings": problem.warnings,
         "case": problem.model.case,
@@ -81,6 +84,7 @@ def solve(
     *,
     preset: str | None = None,
     objective: str = "cost",
+    rating: str | None = None,
     flow_limits: str = "all",
     cuts: str = "none",
     gap: float | None = None,
@@ -94,6 +98,7 @@ def solve(
         case: A Case, or anything that `read_case` takes.
         preset: "paper" changes the data as Andersen, Hansson and Vandenberghe do.
         objective: "cost" in $/h, or "losses" in MW.
+        rating: What RATE_A limits: "apparent" power, "current" or "real" power. By default, what the source means.
         flow_limits: "all", "lazy" (the same optimum), "active" (those that bind at a local solution) or "none".
         cuts: "lazy" tightens the relaxation in rounds, with the cuts that are worth their cost, and "all" at once.
         gap: Use `local` and cuts, and stop once (upper - lower) / upper is certified to be this small.
@@ -102,7 +107,7 @@ def solve(
         **options: Those of `csdrcore.solve`.
     """
     started = time.perf_counter()
-    problem = Problem.of(read_case(case), preset, objective)
+    problem = Problem.of(read_case(case), preset, objective, rating=rating)
     found, points = _solve(problem, Goal.of(flow_limits, cuts, local, gap), start, options, started)
     return Result(**found, **{field.name: getattr(point, field.name) for point in points for field in fields(point)})
 
@@ -114,6 +119,7 @@ def solve_periods(
     ramp: Any = None,
     preset: str | None = None,
     objective: str = "cost",
+    rating: str | None = None,
     flow_limits: str = "all",
     cuts: str = "none",
     gap: float | None = None,
@@ -128,7 +134,7 @@ def solve_periods(
         ramp: The most that a generator may change between periods: one share of PMAX, or MW per row of case.gen.
     """
     started = time.perf_counter()
-    problem = Problem.of(read_case(case), preset, objective, loads, ramp)
+    problem = Problem.of(read_case(case), preset, objective, loads, ramp, rating)
     found, points = _solve(problem, Goal.of(flow_limits, cuts, local, gap), start, options, started)
     return PeriodsResult(**found, periods=tuple(points))
 
@@ -139,6 +145,7 @@ def certify(
     *,
     preset: str | None = None,
     objective: str = "cost",
+    rating: str | None = None,
     loads: Any = (1.0,),
     ramp: Any = None,
 ) -> float:
@@ -146,7 +153,7 @@ def certify(
 
     Any real vector of the right length gives a valid bound. The keywords say which problem it is for.
     """
-    model = Problem.of(read_case(case), preset, objective, loads, ramp).model
+    model = Problem.of(read_case(case), preset, objective, loads, ramp, rating).model
     vector, plain = real_vector(multipliers, "multipliers"), model.rows["side"].stop
     if len(vector) not in (plain, with_cuts := plain + count_of(model)):
         raise InputError(f"multipliers must have {plain} entries, or {with_cuts} with cuts, but has {len(vector)}")

@@ -1,14 +1,18 @@
 """A power network in MATPOWER's format."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from csdrcore.arrays import Flags, Indices, Numbers, Reals
+from csdrcore.choices import RATINGS
 from csdrcore.errors import InputError
 from csdrcore.opf import columns as col
-from csdrcore.validation import real_array
+from csdrcore.opf.origin import Origin
+from csdrcore.validation import choice, real_array
 
 # Each table's least number of columns, and the defaults of those that older files leave out.
 _SHAPES = {
@@ -20,6 +24,8 @@ _SHAPES = {
     "dclinecost": (4, ()),
 }
 TABLES = tuple(_SHAPES)
+# Further columns of the branches, kept among the extras: pandapower's, and PowerModels' current ratings.
+BRANCH_EXTRAS = ("branch_g", "branch_r_asym", "branch_x_asym", "branch_g_asym", "branch_b_asym", "c_rating_a")
 _ENDS_AND_STATUS = {"gen": (1, col.GEN_STATUS), "branch": (2, col.BR_STATUS), "dcline": (2, col.DC_STATUS)}
 
 
@@ -41,6 +47,17 @@ def refuse(bad: Flags, table: str, problem: str, *values: Numbers) -> None:
         raise RowError(table, row, problem.format(*(f"{column[row]:.12g}" for column in values)))
 
 
+@contextmanager
+def located(origin: Origin) -> Iterator[None]:
+    """Adds to a RowError where its row came from."""
+    try:
+        yield
+    except RowError as error:
+        if place := origin.place(error.table, error.row):
+            raise InputError(f"{place}: {error}") from None
+        raise
+
+
 def _table(value: Any, name: str) -> Reals:
     least, defaults = _SHAPES[name]
     table = real_array([] if value is None else value, name)
@@ -57,7 +74,7 @@ class Case:
     """MATPOWER's matrices as NumPy arrays, in the file's own rows and units.
 
     The arrays may be changed in place, and are checked again before each solve. `extras` holds the file's
-    other fields, which a solved case keeps.
+    other fields, which a solved case keeps. `rating` says what RATE_A limits.
     """
 
     base_mva: float
@@ -69,6 +86,8 @@ class Case:
     dclinecost: Reals | None = None
     name: str = "case"
     extras: dict[str, Any] = field(default_factory=dict)
+    rating: str = "apparent"
+    origin: Origin = Origin()
 
     def __post_init__(self) -> None:
         base = real_array(self.base_mva, "baseMVA")
@@ -78,7 +97,11 @@ class Case:
         for name in TABLES:
             table = _table(getattr(self, name), name)
             self.__dict__[name] = None if name.endswith("cost") and not len(table) else table
-        self._check()
+        choice(self.rating, "rating", RATINGS)
+        counts = {name: 0 if (table := getattr(self, name)) is None else len(table) for name in TABLES}
+        self.__dict__["origin"] = self.origin.with_rows(counts)
+        with located(self.origin):
+            self._check()
 
     def __repr__(self) -> str:
         return f"Case({self.name!r}, {len(self.bus)} buses, {len(self.gen)} generators, {len(self.branch)} branches)"
@@ -152,3 +175,14 @@ def in_service(case: Case, name: str) -> Flags:
     ends, column = _ENDS_AND_STATUS[name]
     status = table[:, column] != 0 if name == "branch" else table[:, column] > 0
     return status if live.all() else status & live[bus_rows(case, table[:, :ends])].all(axis=1)
+
+
+def branch_extra(case: Case, name: str) -> Reals:
+    """One of BRANCH_EXTRAS, with 0 where the case does not have it."""
+    if case.extras.get(name) is None or not (values := real_array(case.extras[name], name).ravel()).size:
+        return np.zeros(len(case.branch))
+    if len(values) != len(case.branch):
+        raise InputError(f"{name} has {len(values)} entries, but branch has {len(case.branch)} rows")
+    is_valid = values >= 0 if name == "c_rating_a" else np.isfinite(values)
+    refuse(in_service(case, "branch") & ~is_valid, "branch", f"its {name} is {{}}", values)
+    return values

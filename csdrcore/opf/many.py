@@ -20,6 +20,7 @@ from csdrcore.solver.settings import QuietOptions, split_options
 class _Options(QuietOptions, total=False):
     preset: str | None
     objective: str
+    rating: str | None
     flow_limits: str
     cuts: str
     gap: float | None

@@ -33,6 +33,7 @@ class Bounds(Report):
     rounds: tuple[Round, ...] = field(default=(), repr=False)
     preset: str | None = field(repr=False)
     minimized: str = field(repr=False)
+    rating: str = field(default="apparent", repr=False)
     flow_limits: int = field(repr=False)
     warnings: tuple[str, ...] = field(repr=False)
     multipliers: Reals = field(repr=False)

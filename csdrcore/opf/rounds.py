@@ -3,6 +3,8 @@
 import math
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -11,10 +13,12 @@ import numpy as np
 
 from csdrcore.choices import CUTS
 from csdrcore.errors import InputError
-from csdrcore.opf.bound.flow_limits import cuts_for, fixed_limits, run_with_limits
+from csdrcore.opf.bound.cuts import Cuts, cuts_for, is_rating
+from csdrcore.opf.bound.flow_limits import fixed_limits, run_with_limits
 from csdrcore.opf.bound.run import Plan, Run, run_relaxation
 from csdrcore.opf.bound.separation import Selection
 from csdrcore.opf.model.estimate import Estimate
+from csdrcore.opf.model.loading import Limits
 from csdrcore.opf.model.problem import Problem
 from csdrcore.opf.point.assessment import Assessor, is_exact, relative_gap
 from csdrcore.opf.point.local import local_products, require_ipopt
@@ -70,7 +74,7 @@ class Rounds:
         self.rows: list[Round] = []
         self.estimate: Estimate | None = None
         self.best: Run
-        self._is_untried = False  # whether IPOPT has yet to start from the estimate
+        self._tried: Estimate | None = None  # where IPOPT last started
 
     def _seconds_left(self) -> float | None:
         limit = self._plan.settings.time_limit
@@ -86,57 +90,74 @@ class Rounds:
         return target is not None and math.isfinite(upper) and upper - lower <= target * abs(upper)
 
     def _try_locally(self) -> None:
-        if self._is_untried and self.estimate and not (self.rows and (self._is_done() or self._is_out_of_time())):
-            self._is_untried = False
+        """Once from each estimate. After the first round, only while that can still help."""
+        if not self._goal.local or self.estimate is None or self.estimate is self._tried:
+            return
+        if not self.rows or not (self._is_done() or self._is_out_of_time()):
+            self._tried = self.estimate
             self.assessor.solve_locally(self.estimate, self._seconds_left())
 
     def _bounds(self) -> dict[str, Any]:
         bounds = {"lower_bound": self.best.bound, "upper_bound": self.assessor.cost}
         return {name: bound if math.isfinite(bound) else None for name, bound in bounds.items()}
 
-    def _take(self, run: Run, cuts: int) -> None:
-        is_first = not self.rows
-        is_better = is_first or run.bound > self.best.bound
-        estimate = run.estimate() if is_better else self.estimate
-        # While the bound races towards the best point, that point is not what keeps the gap open.
-        is_racing = not is_first and run.bound - self.best.bound > _RACING * (self.assessor.cost - self.best.bound)
-        if not is_first:
-            run = (run if is_better else self.best).with_effort_of(self.best, run)
-        self.best, self.estimate = run, estimate
+    def _adopt(self, run: Run) -> None:
+        self.best, self.estimate = run, run.estimate()
+        if self.estimate is not None:
+            self.assessor.recover(self.estimate)
+
+    @contextmanager
+    def _round(self, cuts: Cuts | None) -> Iterator[None]:
+        """Records the round, even if the search for its point is interrupted."""
+        count = 0 if cuts is None else int((~is_rating(self._model, cuts.places)).sum())
         try:
-            if is_better and estimate is not None:
-                self.assessor.recover(estimate)
-                self._is_untried = self._goal.local
-            if not is_racing:
-                self._try_locally()
+            yield
         finally:
-            self.rows.append(Round(cuts, **self._bounds(), seconds=time.perf_counter() - self._plan.started))
+            self.rows.append(Round(count, **self._bounds(), seconds=time.perf_counter() - self._plan.started))
         if self._shows_rounds:
             _print_round(len(self.rows) - 1, self.rows[-1])
+
+    def _take_first(self, run: Run, cuts: Cuts | None) -> None:
+        self.best = run
+        with self._round(cuts):
+            self._adopt(run)
+            self._try_locally()
+
+    def _take_later(self, run: Run, cuts: Cuts) -> None:
+        gain, gap = run.bound - self.best.bound, self.assessor.cost - self.best.bound
+        with self._round(cuts):
+            if gain > 0:
+                self._adopt(run.with_effort_of(self.best, run))
+            else:
+                self.best = self.best.with_effort_of(self.best, run)
+            # While the bound races towards the best point, that point is not what keeps the gap open.
+            if not gain > _RACING * gap:
+                self._try_locally()
 
     def run(self) -> None:
         model, goal, plan = self._model, self._goal, self._plan
         at_local_solution = partial(local_products, seconds=plan.settings.time_limit)
         if goal.cuts == "none":
-            self._take(run_with_limits(model, goal.flow_limits, at_local_solution, plan), 0)
+            self._take_first(run_with_limits(model, goal.flow_limits, at_local_solution, plan), None)
             return
         # Idle limits wait inside each solve, so "lazy" would gain nothing on them here.
         limits = fixed_limits(model, "all" if goal.flow_limits == "lazy" else goal.flow_limits, at_local_solution)
         cuts = cuts_for(model, limits)
         if goal.cuts == "all":
-            self._take(run_relaxation(model, limits, replace(plan, cuts=cuts)), len(cuts))
-            return
-        selection = Selection(model, cuts)
+            self._take_first(run_relaxation(model, limits, replace(plan, cuts=cuts)), cuts)
+        else:
+            self._run_lazily(limits, Selection(model, cuts))
+
+    def _run_lazily(self, limits: Limits, selection: Selection) -> None:
+        plan = self._plan
         quiet = replace(plan, settings=replace(plan.settings, progress=False), memory=None)
-        first = run_relaxation(model, limits, replace(plan, cuts=selection.cuts))
+        first = run_relaxation(self._model, limits, replace(plan, cuts=selection.cuts))
         try:
-            self._take(first, 0)
+            self._take_first(first, None)
             status, message = self._tighten(first, selection, quiet)
             self._try_locally()
             self.rows[-1] = replace(self.rows[-1], **self._bounds())
         except KeyboardInterrupt:
-            if not self.rows:
-                raise
             status, message = "interrupted", "the rounds were interrupted"
         except MemoryError as error:
             status, message = None, f"the next round would not fit: {error}"
@@ -161,7 +182,7 @@ class Rounds:
                 return None, "no further cut is violated"
             before, cuts = self.best.bound, selection.cuts
             run = run_relaxation(self._model, run.limits, replace(plan, cuts=cuts))
-            self._take(run, len(cuts))
+            self._take_later(run, cuts)
             at_stake = (
                 (self.assessor.cost - before) if math.isfinite(self.assessor.cost) else self.best.bound - first_bound
             )

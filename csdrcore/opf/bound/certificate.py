@@ -31,7 +31,9 @@ def _admissible(model: Model, multipliers: Reals) -> Reals:
     for name in ("angle_min", "angle_max"):
         y[rows[name]] = np.maximum(y[rows[name]], 0) * model.tiled(model.network.convex_angles)
     for name in ("pf", "qf", "pt", "qt"):
-        y[rows[name]] *= model.tiled(np.isfinite(model.network.rating))
+        y[rows[name]] *= model.tiled(np.isfinite(model.network.rating)) * (
+            name[0] == "p" or model.network.rates_reactive
+        )
     y[rows["v2"]] = np.where(model.tiled(np.isinf(model.network.vmax)), np.minimum(y[rows["v2"]], 0), y[rows["v2"]])
     y[rows["side"]] = np.where(model.side.is_equality, y[rows["side"]], np.maximum(y[rows["side"]], 0))
     return y
@@ -40,7 +42,7 @@ def _admissible(model: Model, multipliers: Reals) -> Reals:
 def _without_arbitrage(model: Model, y: Reals) -> Reals:
     """Move each price to where a piece with a huge range and a linear cost cannot profit from it."""
     pieces, y = model.pieces, y.copy()
-    straight = pieces.quadratic == 0
+    straight = pieces.quadratic + pieces.cubic == 0
     no_floor, no_ceiling = straight & (pieces.lower < -HUGE), straight & (pieces.upper > HUGE)
     if not (no_floor | no_ceiling).any():
         return y
@@ -72,8 +74,11 @@ def _dispatch_terms(model: Model, y: Reals) -> Reals:
         best = np.clip(
             np.where(curved, -bent / np.where(curved, 2 * pieces.quadratic, 1), flat), pieces.lower, pieces.upper
         )
-        linear, square = _times(bent, best), _times(pieces.quadratic, best * best)
-        least = np.minimum(least, linear + square - _ROUNDING * (np.abs(linear) + square))
+        if pieces.cubic.any():
+            root = -bent / (pieces.quadratic + np.sqrt(pieces.quadratic**2 - 3 * pieces.cubic * bent))
+            best = np.where(pieces.cubic > 0, np.minimum(np.where(bent < 0, root, 0), pieces.upper), best)
+        linear, higher = _times(bent, best), _times(pieces.quadratic + _times(pieces.cubic, best), best * best)
+        least = np.minimum(least, linear + higher - _ROUNDING * (np.abs(linear) + higher))
     return least
 
 
@@ -83,7 +88,7 @@ def _limit_terms(model: Model, y: Reals) -> Reals:
     return np.concatenate(
         [
             model.constant_costs,
-            y[model.balance] * model.demand,
+            (y[model.balance] * model.demands).ravel(),
             -_times(flows, model.tiled(network.rating)),
             -y[rows["side"]] * model.side.limit,
         ]
@@ -165,5 +170,6 @@ def lower_bound(model: Model, multipliers: Reals) -> float:
 def proves_infeasible(model: Model, multipliers: Reals) -> bool:
     """With all costs set to zero, a positive lower bound leaves no feasible point."""
     pieces = model.pieces
-    free = replace(pieces, linear=0 * pieces.linear, quadratic=0 * pieces.quadratic, constants=0 * pieces.constants)
+    none = np.zeros(len(pieces.lower))
+    free = replace(pieces, constants=none, linear=none, quadratic=none, cubic=none)
     return _bound(replace(model, pieces=free, objective="cost"), multipliers, 0.0) > 0

@@ -3,6 +3,8 @@
 docs/method.md derives them. All have one shape. With a bus k and a row a, so that I = a'v is a current or a voltage,
 
     on_current |I|^2 + Re(conj(on_power) v_k conj(I)) + on_voltage |v_k|^2 <= limit.
+
+A rating on current has that shape too, and takes the place of the cut at its end of the branch.
 """
 
 from dataclasses import dataclass, fields
@@ -15,6 +17,7 @@ from csdrcore.arrays import Flags, Indices, Numbers, Reals, ranges, run_numbers,
 from csdrcore.matrices import assembled
 from csdrcore.memory import require_memory
 from csdrcore.opf.model.equations import Model
+from csdrcore.opf.model.loading import RATINGS, Limits
 from csdrcore.solver.diagonal_floor import EPSILON
 
 # A bus without injection would leave no interior. Each current cut gives way by this times its largest admittance.
@@ -62,8 +65,9 @@ class Cuts:
             ends = [_at_branch_ends(model, end) for end in (model.source, model.target)]
             parts = _Coefficients(*map(np.concatenate, zip(*ends, *_lifted(model), *_at_buses(model), strict=True)))
         largest = np.maximum.reduceat(np.abs(currents.data), currents.indptr[:-1])
-        limit = parts.limit + _ROOM * largest * ~is_lifted(model, np.arange(len(buses)))
-        every = cls(np.arange(len(buses)), buses, currents, magnitudes, *parts[:3], limit)
+        places = np.arange(len(buses))
+        limit = parts.limit + _ROOM * largest * ~(is_lifted(model, places) | is_rating(model, places))
+        every = cls(places, buses, currents, magnitudes, *parts[:3], limit)
         return every.chosen(np.flatnonzero(parts.exists & (largest > 0) & np.isfinite(parts[:4]).all(axis=0)))
 
     def __len__(self) -> int:
@@ -101,12 +105,24 @@ class Cuts:
         return own + self.magnitudes.T @ (multipliers * (np.abs(self.on_current) * sums + slopes))
 
 
+def cuts_for(model: Model, limits: Limits) -> Cuts:
+    """All but those that rest on a rating which is not held."""
+    cuts, rated = Cuts.of(model), np.ones(count_of(model), bool)
+    rated[: 2 * len(model.source)] = np.tile(limits[RATINGS], 2)
+    return cuts.chosen(np.flatnonzero(rated[cuts.places]))
+
+
 def count_of(model: Model) -> int:
     return 4 * len(model.source) + 2 * model.buses
 
 
 def is_lifted(model: Model, places: Indices) -> Flags:
     return (2 * len(model.source) <= places) & (places < 4 * len(model.source))
+
+
+def is_rating(model: Model, places: Indices) -> Flags:
+    rated = np.flatnonzero(model.tiled(np.isfinite(model.network.current_rating)))
+    return np.isin(places, [rated, len(model.source) + rated])
 
 
 def _terminals(model: Model) -> tuple[sp.csr_array, sp.csr_array]:
@@ -147,7 +163,10 @@ def _at_branch_ends(model: Model, end: Indices) -> _Coefficients:
     low, high = (limit[end] for limit in _squared_limits(model))
     square, capped = model.tiled(model.network.rating) ** 2 * (1 + 8 * EPSILON), np.isfinite(high)
     corner, current = np.where(capped, high, low), np.where(capped, square / low * (1 + 4 * EPSILON), 0)
-    return _mccormick(corner, current, 0j * end, square, square, (square < _USELESS**2) & (low > 0))
+    exists = (square < _USELESS**2) & (low > 0) & model.network.rates_reactive
+    cut, most = _mccormick(corner, current, 0j * end, square, square, exists), model.tiled(model.network.current_rating)
+    rating = (1.0, 0.0, 0.0, most**2 * (1 + 8 * EPSILON), True)
+    return _Coefficients(*(np.where(np.isfinite(most), *choices) for choices in zip(rating, cut, strict=True)))
 
 
 def _injection_ranges(model: Model) -> tuple[Reals, Reals]:

@@ -9,27 +9,16 @@ import numpy as np
 from csdrcore.arrays import Reals
 from csdrcore.choices import FLOW_LIMITS
 from csdrcore.errors import InputError
-from csdrcore.opf.bound.cuts import Cuts, count_of
-from csdrcore.opf.bound.relaxation import RATINGS, Limits, limits_that_can_bind
+from csdrcore.opf.bound.relaxation import limits_that_can_bind
 from csdrcore.opf.bound.run import Plan, Run, run_relaxation
-from csdrcore.opf.model.equations import FLOW_FORMS, Model
+from csdrcore.opf.model.equations import Model
+from csdrcore.opf.model.loading import RATINGS, Limits, loading
 from csdrcore.validation import choice
 
 _ACTIVE = 1 - 1e-4  # share of the rating
 _NEARLY_VIOLATED = 0.6
 _ROUGH_TOLERANCE = 3e-2  # enough to see where the power flows
 _MOST_ROUNDS = 4
-
-
-def _loading(model: Model, products: Reals) -> Reals:
-    """How much of each limit is used, laid out as Limits are. An angle counts from the middle of its range."""
-    network, forms = model.network, model.forms @ products
-    pf, qf, pt, qt = (forms[model.rows[name]] for name in FLOW_FORMS)
-    flows = np.maximum(np.hypot(pf, qf), np.hypot(pt, qt)) / model.tiled(network.rating)
-    low, high = (model.tiled(np.where(network.convex_angles, end, 0)) for end in (network.angle_min, network.angle_max))
-    real, imaginary = products[model.buses :].reshape(2, -1)
-    off_centre = np.angle((real + 1j * imaginary) * np.exp(-0.5j * (low + high)))
-    return np.array([flows, 2 * np.abs(off_centre) / np.maximum(high - low, 1e-12)])
 
 
 def fixed_limits(model: Model, flow_limits: str, local_products: Callable[[Model], Reals]) -> Limits:
@@ -42,15 +31,8 @@ def fixed_limits(model: Model, flow_limits: str, local_products: Callable[[Model
     limits = limits_that_can_bind(model)
     limits[RATINGS] &= flow_limits != "none"
     if flow_limits == "active" and limits[RATINGS].any():
-        limits[RATINGS] &= _loading(model, local_products(model))[RATINGS] > _ACTIVE
+        limits[RATINGS] &= loading(model, local_products(model))[RATINGS] > _ACTIVE
     return limits
-
-
-def cuts_for(model: Model, limits: Limits) -> Cuts:
-    """All but those that rest on a rating which is not held."""
-    cuts, rated = Cuts.of(model), np.ones(count_of(model), bool)
-    rated[: 2 * len(model.source)] = np.tile(limits[RATINGS], 2)
-    return cuts.chosen(np.flatnonzero(rated[cuts.places]))
 
 
 def _run_lazily(model: Model, plan: Plan) -> Run:
@@ -60,8 +42,8 @@ def _run_lazily(model: Model, plan: Plan) -> Run:
     for round_number in range(1, _MOST_ROUNDS + 1):
         if run.outcome.status == "infeasible" or run.z is None or np.array_equal(run.limits, possible):
             break
-        loading = _loading(model, run.products())
-        if round_number > 1 and not (possible & ~run.limits & (loading > 1)).any():
+        used = loading(model, run.products())
+        if round_number > 1 and not (possible & ~run.limits & (used > 1)).any():
             break
         iterations_left = settings.max_iterations - run.outcome.iterations
         out_of_time = time.perf_counter() - plan.started >= (settings.time_limit or np.inf)
@@ -70,7 +52,7 @@ def _run_lazily(model: Model, plan: Plan) -> Run:
             return replace(
                 run, outcome=replace(run.outcome, status="time_limit" if out_of_time else "failed", message=message)
             )
-        limits = possible & (run.limits | (loading > _NEARLY_VIOLATED) | (round_number == _MOST_ROUNDS))
+        limits = possible & (run.limits | (used > _NEARLY_VIOLATED) | (round_number == _MOST_ROUNDS))
         run = run.followed_by(
             run_relaxation(model, limits, replace(plan, settings=replace(settings, max_iterations=iterations_left)))
         )

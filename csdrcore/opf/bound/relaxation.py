@@ -5,15 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from csdrcore.arrays import Flags, Indices, Reals
+from csdrcore.arrays import Indices, Reals
 from csdrcore.conversion.builder import Builder
 from csdrcore.conversion.program import ProgramData
 from csdrcore.matrices import triplets
-from csdrcore.opf.bound.cuts import Cuts, count_of, is_lifted
-from csdrcore.opf.model.equations import FLOW_FORMS, Model
-
-Limits = Flags  # which branches' limits a relaxation holds, in the rows RATINGS and ANGLES
-RATINGS, ANGLES = 0, 1
+from csdrcore.opf.bound.cuts import Cuts, count_of, cuts_for, is_lifted, is_rating
+from csdrcore.opf.model.equations import Model
+from csdrcore.opf.model.loading import ANGLES, RATINGS, Limits
 
 HUGE = 1e4  # per unit; a generator's limit beyond it is treated like an infinite one
 _CUT_BLUR = 1.0
@@ -68,8 +66,10 @@ def _finite_ranges(model: Model) -> tuple[Reals, Reals]:
 def limits_that_can_bind(model: Model) -> Limits:
     """A rating cannot if it is above the most that the admittance and the voltage limits let flow."""
     vmax = model.tiled(model.network.vmax)
-    most = 2 * model.tiled(model.network.magnitude) * np.maximum(vmax[model.source], vmax[model.target]) ** 2
-    return np.array([model.tiled(model.network.rating) < most, model.tiled(model.network.convex_angles)])
+    voltage, network = np.maximum(vmax[model.source], vmax[model.target]), model.network
+    current = 2 * model.tiled(network.magnitude) * voltage
+    rated = (model.tiled(network.rating) < current * voltage) | (model.tiled(network.current_rating) < current)
+    return np.array([rated, model.tiled(network.convex_angles)])
 
 
 def _cut_slacks(model: Model, cuts: Cuts) -> Reals:
@@ -112,16 +112,19 @@ class _Assembler:
             np.maximum(model.side.limit - model.side.matrix @ first, 0.1 * spread + 1e-6)[self.inequalities]
         )
 
+        self.current_slacks = np.zeros(0, np.int64)
         if cuts is not None:
             self.cut_slacks = builder.nonnegative(_cut_slacks(model, cuts))
+            self.current_slacks = self.cut_slacks[is_rating(model, cuts.places)]
 
-        self.curved = np.flatnonzero(pieces.quadratic[self.free] > 0)
+        self.curved = np.flatnonzero((pieces.quadratic + pieces.cubic)[self.free] > 0)
+        self.cubed = np.flatnonzero(pieces.cubic[self.free[self.curved]])
         self.unit = np.maximum(np.abs(low), np.abs(high))[self.free[self.curved]]
         self.epigraphs = builder.nonnegative(np.ones(len(self.curved)))
-        self.limited = np.flatnonzero(limits[RATINGS])
-        self.ratings = np.tile(model.tiled(network.rating)[self.limited], 2)
-        self.flows = builder.second_order(np.outer(self.ratings, [1.0, 0.0, 0.0]))
+        self.ratings = model.ratings.chosen(limits[RATINGS, model.ratings.branch] & ~model.ratings.is_current)
+        self.flows = builder.second_order(np.outer(self.ratings.limit, [1.0, 0.0, 0.0][: 2 + network.rates_reactive]))
         self.parabolas = builder.second_order(np.tile([1.5, -0.5, 0.0], (len(self.curved), 1)))
+        self.cubes = builder.second_order(np.tile([2.5, 1.5, 0.0], (len(self.cubed), 1)))
 
     def _on_forms(self, form_rows: Indices, constants: Reals) -> Indices:
         rows = self.builder.equalities(constants)
@@ -162,10 +165,9 @@ class _Assembler:
     def branch_limits(self) -> None:
         form_rows = self._form_rows(("angle_min", "angle_max"), self.angled)
         self.builder.add(self._on_forms(form_rows, np.zeros(len(form_rows))), self.angle_slacks, 1.0)
-        self.builder.add(self.builder.equalities(-self.ratings), self.flows[:, 0], 1.0)
-        for part in (0, 1):
-            rows = self._on_forms(self._form_rows(FLOW_FORMS[part::2], self.limited), np.zeros(len(self.ratings)))
-            self.builder.add(rows, self.flows[:, 1 + part], -1.0)
+        self.builder.add(self.builder.equalities(-self.ratings.limit), self.flows[:, 0], 1.0)
+        for form_rows, variables in zip((self.ratings.p, self.ratings.q), self.flows.T[1:], strict=False):
+            self.builder.add(self._on_forms(form_rows, np.zeros(len(form_rows))), variables, -1.0)
 
     def side_constraints(self) -> None:
         side = self.model.side
@@ -178,6 +180,16 @@ class _Assembler:
         cut, first, second, values = cuts.matrix_entries()
         self.builder.add_matrices(rows[cut], first, second, values)
         self.builder.add(rows, self.cut_slacks, 1.0)
+
+    def cubic_costs(self) -> None:
+        """With t >= x^2 for x = u / unit, (r + x, r - x, 2 t) in the cone means r >= x^3."""
+        builder, free, unit = self.builder, self.curved[self.cubed], self.unit[self.cubed]
+        difference, double = builder.equalities(np.zeros((2, len(free))))
+        builder.add(difference[:, None], self.cubes[:, :2], [1.0, -1.0])
+        builder.add(difference, self.above_floor[free], -2 / unit)
+        builder.add(double, self.cubes[:, 2], 1.0)
+        builder.add(double, self.epigraphs[self.cubed], -2.0)
+        builder.add_cost(self.cubes[:, :2], (self.model.pieces.cubic[self.free[free]] * unit**3 / 2)[:, None])
 
     def costs(self) -> float:
         """(1/2 + t, 1/2 - t, sqrt(2) u / unit) in the cone means t >= (u / unit)^2. Returns the constant cost."""
@@ -194,6 +206,10 @@ class _Assembler:
 
 
 def build_relaxation(model: Model, limits: Limits, cuts: Cuts | None = None) -> RelaxedModel:
+    """`cuts` are of those that `cuts_for` gives, and hold the ratings on current. By default there are only these."""
+    if cuts is None and model.ratings.is_current.any():
+        cuts = cuts_for(model, limits)
+        cuts = cuts.chosen(np.flatnonzero(is_rating(model, cuts.places)))
     parts = _Assembler(model, limits, cuts)
     parts.power_balance()
     parts.voltage_limits()
@@ -201,6 +217,8 @@ def build_relaxation(model: Model, limits: Limits, cuts: Cuts | None = None) -> 
     parts.side_constraints()
     if cuts is not None:
         parts.cuts(cuts)
+    if len(parts.cubed):
+        parts.cubic_costs()
     offset = parts.costs()
     program = parts.builder.program(len(model.network.bus_rows), model.periods)
     return RelaxedModel(
@@ -211,5 +229,5 @@ def build_relaxation(model: Model, limits: Limits, cuts: Cuts | None = None) -> 
         parts.columns,
         parts.floor,
         parts.free,
-        np.append(parts.angle_slacks, parts.flows[:, 0]),
+        np.concatenate([parts.angle_slacks, parts.current_slacks, parts.flows[:, 0]]),
     )

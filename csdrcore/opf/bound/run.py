@@ -13,10 +13,11 @@ from csdrcore.conversion.recovery import entries_of
 from csdrcore.conversion.solution import Outcome
 from csdrcore.opf.bound.certifier import Certifier
 from csdrcore.opf.bound.cuts import Cuts
-from csdrcore.opf.bound.relaxation import Limits, RelaxedModel, build_relaxation
+from csdrcore.opf.bound.relaxation import RelaxedModel, build_relaxation
 from csdrcore.opf.bound.start import starting_point
 from csdrcore.opf.model.equations import Model
 from csdrcore.opf.model.estimate import Estimate
+from csdrcore.opf.model.loading import Limits
 from csdrcore.solver.scaled import Memory
 from csdrcore.solver.settings import Settings
 from csdrcore.solver.solve import solve_blocks

@@ -4,13 +4,13 @@ import numpy as np
 
 from csdrcore.arrays import Flags, Indices, Reals, run_numbers
 from csdrcore.conversion.recovery import entries_of
-from csdrcore.opf.bound.cuts import Cuts, is_lifted
+from csdrcore.opf.bound.cuts import Cuts, is_lifted, is_rating
 from csdrcore.opf.bound.run import Run
 from csdrcore.opf.model.equations import Model
 
 # A score is a violation over the admittances involved, and so about the power that the relaxation makes disappear.
-_NOISE, _WORTHWHILE = 1e-6, 1e-3  # per unit, and as a share of the highest score
-_FEWEST_PAIRS, _PAIRS_PER_BUS = 60, 0.05  # that the first round may add to the pattern; each round doubles them
+_NOISE, _WORTHWHILE = 1e-6, 1e-4  # per unit, and as a share of the highest score
+_FEWEST_PAIRS, _PAIRS_PER_BUS = 60, 0.2  # that the first round may add to the pattern; each round doubles them
 _IDLE = 1e-6  # share of the most important cut's weight
 
 
@@ -23,7 +23,7 @@ def _sums(cuts: Indices, values: np.ndarray, count: int) -> np.ndarray:
 class Selection:
     def __init__(self, model: Model, cuts: Cuts) -> None:
         self._model, self._all = model, cuts
-        self._held, self._was_dropped = np.zeros((2, len(cuts)), bool)
+        self._held, self._was_dropped = np.tile(is_rating(model, cuts.places), (2, 1))  # none is dropped twice
         self._new_pairs = _FEWEST_PAIRS + _PAIRS_PER_BUS * model.buses
         lifted, self._scales = is_lifted(model, cuts.places), abs(cuts.currents).sum(axis=1)
         self._scales[lifted] = 1 / np.resize(model.network.magnitude, 4 * len(model.source))[cuts.places[lifted]]

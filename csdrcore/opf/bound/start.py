@@ -46,7 +46,9 @@ def starting_point(relaxation: RelaxedModel, converted: Decomposition) -> Start:
     covariance = _covariance(model, first, second)
     z[np.minimum(direct, mirrored)] = covariance * np.median(model.network.starting_magnitudes) ** 2
     amounts = np.abs(relaxation.pieces(z))
-    cost = ((np.abs(model.pieces.linear) + model.pieces.quadratic * amounts) * amounts)[relaxation.free].sum()
+    cost = (
+        (np.abs(model.pieces.linear) + (model.pieces.quadratic + model.pieces.cubic * amounts) * amounts) * amounts
+    )[relaxation.free].sum()
     mu = _CENTRALITY * (float(cost) or 1.0) / model.buses
     heads = starts_of(converted.form.cone.vector_sizes)[:-1]
     optional = np.isin(heads, relaxation.limit_variables) & (len(model.source) >= _WORTH_SCREENING)

@@ -38,6 +38,7 @@ class Dispatch:
     gen_rows: Indices
     dcline_rows: Indices
     parts: dict[str, slice]
+    ranges: Reals  # a row of lower and one of upper limits, in MW and MVAr as given
     lower: Reals
     upper: Reals
     costs: Costs
@@ -64,15 +65,18 @@ class Dispatch:
         )
         crossed = np.isin(np.arange(len(case.dcline)), dcline_rows[pmin > pmax])
         refuse(crossed, "dcline", "its losses leave no flow between PMIN and PMAX")
+        ranges = np.hstack([
+            gen.T[[col.PMIN, col.PMAX]], gen.T[[col.QMIN, col.QMAX]], [pmin, pmax],
+            dc.T[[col.DC_QMINF, col.DC_QMAXF]], dc.T[[col.DC_QMINT, col.DC_QMAXT]],
+        ])  # fmt: skip
         return cls(
             gen_rows=gen_rows,
             dcline_rows=dcline_rows,
             parts=parts,
-            lower=np.concatenate([gen[:, col.PMIN], gen[:, col.QMIN], pmin, *dc.T[[col.DC_QMINF, col.DC_QMINT]]])
-            / base,
-            upper=np.concatenate([gen[:, col.PMAX], gen[:, col.QMAX], pmax, *dc.T[[col.DC_QMAXF, col.DC_QMAXT]]])
-            / base,
-            costs=_costs(case, objective),
+            ranges=ranges,
+            lower=ranges[0] / base,
+            upper=ranges[1] / base,
+            costs=_costs(case, objective, ranges),
             injection=sp.csr_array(
                 (values, (rows, np.concatenate([pg, qg, qf, qt, pf, pf]))), shape=(2 * n, starts[-1])
             ),
@@ -81,7 +85,7 @@ class Dispatch:
         )
 
 
-def _costs(case: Case, objective: str) -> Costs:
+def _costs(case: Case, objective: str, ranges: Reals) -> Costs:
     gens, lines = in_service(case, "gen"), in_service(case, "dcline")
     free = [Costs.linear(np.zeros(count)) for count in (gens.sum(), lines.sum())]
     if choice(objective, "objective", OBJECTIVES) == "losses" or not len(case.gen):
@@ -91,11 +95,13 @@ def _costs(case: Case, objective: str) -> Costs:
             f"{case.name} has no generator costs (gencost); to minimize losses, use --objective losses, "
             "or objective='losses' in Python"
         )
-    parts = [read_costs(case.gencost, np.resize(gens, len(case.gencost)), "gencost", "generator", case.gen[:, 0])]
+    used = np.resize(gens, len(case.gencost))
+    parts = [read_costs(case.gencost, used, ranges[:, : used.sum()], "gencost", "generator", case.gen[:, 0])]
     if len(case.gencost) == len(case.gen):
         parts.append(free[0])
     if case.dclinecost is not None:
-        parts.append(read_costs(case.dclinecost, lines, "dclinecost", "DC line", case.dcline[:, 0]))
+        flows = ranges[:, 2 * gens.sum() :][:, : lines.sum()]
+        parts.append(read_costs(case.dclinecost, lines, flows, "dclinecost", "DC line", case.dcline[:, 0]))
     return Costs.joined(parts + [free[1]] * (2 if case.dclinecost is not None else 3))
 
 
@@ -112,10 +118,12 @@ def _generator_constraints(case: Case, size: int) -> SideConstraints:
     reactive = np.where(is_load, np.where(qmin == 0, qmax, qmin), 0)
     refuse(is_load & ~np.isfinite(np.hypot(pmin, reactive)), "gen", "a dispatchable load needs finite limits")
     kinds, owners = np.nonzero([has_curve, has_curve, is_load])
+    # The two products of a limit can cancel, so it is rounded outwards.
+    doubt = 2 * np.finfo(float).eps * (np.abs([q1max, q1min] * p2) + np.abs([q2max, q2min] * p1))
     on_p, on_q, limit = np.array(
         [
-            [q1max - q2max, p2 - p1, q1max * p2 - q2max * p1],
-            [q2min - q1min, p1 - p2, q2min * p1 - q1min * p2],
+            [q1max - q2max, p2 - p1, q1max * p2 - q2max * p1 + doubt[0]],
+            [q2min - q1min, p1 - p2, q2min * p1 - q1min * p2 + doubt[1]],
             [reactive, -pmin, np.zeros(len(gen))],
         ]
     )[kinds, :, owners].T

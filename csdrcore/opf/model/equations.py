@@ -16,6 +16,7 @@ from csdrcore.opf.case import Case
 from csdrcore.opf.model.dispatch import Dispatch, SideConstraints
 from csdrcore.opf.model.network import Network
 from csdrcore.opf.model.pieces import Pieces
+from csdrcore.opf.model.ratings import Ratings
 
 BUS_FORMS = ("p", "q", "v2")
 FLOW_FORMS = ("pf", "qf", "pt", "qt")
@@ -26,8 +27,8 @@ FORMS = (*BUS_FORMS, *FLOW_FORMS, "angle_min", "angle_max")
 class Model:
     """minimize the pieces' cost subject to
 
-    (p, q) + demand = injection @ pieces,   vmin^2 <= v2 <= vmax^2,   |(pf, qf)|, |(pt, qt)| <= rating,
-    angle_min, angle_max <= 0,   and the side constraints.
+    (p, q) + demand = injection @ pieces,   vmin^2 <= v2 <= vmax^2,   angle_min, angle_max <= 0,
+    the ratings, and the side constraints.
     """
 
     case: Case
@@ -39,6 +40,7 @@ class Model:
     side: SideConstraints  # on the pieces
     forms: sp.csr_array
     rows: dict[str, slice]
+    ratings: Ratings
     injection: sp.csr_array
     source: Indices
     target: Indices
@@ -60,6 +62,7 @@ class Model:
             side = SideConstraints.stacked([side, ramping])
         source, target = ((ends + n * np.arange(periods)[:, None]).ravel() for ends in (network.source, network.target))
         starts = starts_of(np.array([n * periods] * 3 + [len(source)] * 6 + [len(side.limit)]))
+        rows = {name: slice(starts[k], starts[k + 1]) for k, name in enumerate((*FORMS, "side"))}
         injection = repeated(dispatch.injection, periods)
         if periods > 1:  # real power in all periods comes first
             injection = injection[np.arange(2 * n * periods).reshape(periods, 2, n).swapaxes(0, 1).ravel()]
@@ -72,7 +75,8 @@ class Model:
             pieces=pieces,
             side=SideConstraints(side.matrix @ pieces.to_quantities, side.limit, side.is_equality),
             forms=_forms(network, periods, source, target),
-            rows={name: slice(starts[k], starts[k + 1]) for k, name in enumerate((*FORMS, "side"))},
+            rows=rows,
+            ratings=Ratings.of(network, periods, rows, np.array([source, target])),
             injection=injection @ pieces.to_quantities,
             source=source,
             target=target,
@@ -91,9 +95,14 @@ class Model:
         return slice(0, 2 * self.buses)
 
     @property
+    def demands(self) -> Reals:
+        """A row for the loads and one for the DC lines' fixed losses, laid out as the balances are."""
+        losses = self.dispatch.dc_losses.reshape(2, 1, -1).repeat(self.periods, axis=1)
+        return np.array([[self.loads.real, self.loads.imag], losses]).reshape(2, -1)
+
+    @property
     def demand(self) -> Reals:
-        losses = self.dispatch.dc_losses.reshape(2, 1, -1)
-        return (np.array([self.loads.real, self.loads.imag]) + losses).ravel()
+        return self.demands.sum(axis=0)
 
     @property
     def constant_costs(self) -> Reals:

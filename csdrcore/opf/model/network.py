@@ -7,7 +7,7 @@ import numpy as np
 from csdrcore.arrays import Flags, Indices, Numbers, Reals
 from csdrcore.chordal.graph import components
 from csdrcore.opf import columns as col
-from csdrcore.opf.case import Case, bus_rows, in_service, refuse
+from csdrcore.opf.case import BRANCH_EXTRAS, Case, branch_extra, bus_rows, in_service, refuse
 
 _LARGEST_VALUE = 1e15  # per unit; squares and products of larger ones would overflow in the solver
 
@@ -40,7 +40,9 @@ class Network:
     to_from: Numbers
     to_to: Numbers
     magnitude: Reals  # of the terms that each of those four was computed from
-    rating: Reals
+    rating: Reals  # on power
+    rates_reactive: bool  # whether that is apparent power, or only real power
+    current_rating: Reals
     angle_min: Reals
     angle_max: Reals
 
@@ -52,15 +54,22 @@ class Network:
         branch = case.branch[branch_rows]
         source, target = (index[bus_rows(case, branch[:, end])] for end in (col.F_BUS, col.T_BUS))
         ratio = np.where(branch[:, col.TAP] == 0, 1.0, branch[:, col.TAP])
+        g, more_r, more_x, more_g, more_b, currents = (branch_extra(case, name)[branch_rows] for name in BRANCH_EXTRAS)
         with np.errstate(all="ignore"):
-            series = 1 / (branch[:, col.BR_R] + 1j * branch[:, col.BR_X])
-            magnitude = (np.abs(series) + np.abs(branch[:, col.BR_B])) * np.maximum(1, ratio**-2.0)
+            # Each has a row for the from end and one for the to end.
+            impedance, shunt = branch[:, col.BR_R] + 1j * branch[:, col.BR_X], g + 1j * branch[:, col.BR_B]
+            series = 1 / np.array([impedance, impedance + (more_r + 1j * more_x)])
+            shunts = np.array([shunt, shunt + (more_g + 1j * more_b)])
+            magnitude = (np.abs(series) + np.abs(shunts)).max(axis=0) * np.maximum(1, ratio**-2.0)
             powers = np.abs(case.bus[:, col.PD : col.BS + 1]).max(axis=1) / case.base_mva
         extreme = np.isin(np.arange(len(case.branch)), branch_rows[~(magnitude * np.abs(ratio) < _LARGEST_VALUE)])
         refuse(extreme, "branch", "the impedance or the tap ratio is too extreme to compute with")
         refuse(live & ~(np.maximum(powers, case.bus[:, col.VMIN]) < _LARGEST_VALUE), "bus", "a value is too large")
         tap = ratio * np.exp(1j * np.deg2rad(branch[:, col.SHIFT]))
-        to_to = series + 0.5j * branch[:, col.BR_B]
+        own = series + shunts / 2
+        rating, currents = (np.where(r == 0, np.inf, r / case.base_mva) for r in (branch[:, col.RATE_A], currents))
+        if case.rating == "current":
+            rating, currents = np.full(len(rating), np.inf), np.minimum(rating, currents)
 
         island = components(len(bus), source, target)
         by_preference = np.argsort(-bus[:, col.BUS_TYPE], kind="stable")
@@ -78,12 +87,14 @@ class Network:
             branch_rows=branch_rows,
             source=source,
             target=target,
-            from_from=to_to / ratio**2,
-            from_to=-series / tap.conj(),
-            to_from=-series / tap,
-            to_to=to_to,
+            from_from=own[0] / ratio**2,
+            from_to=-series[0] / tap.conj(),
+            to_from=-series[1] / tap,
+            to_to=own[1],
             magnitude=magnitude,
-            rating=np.where(branch[:, col.RATE_A] == 0, np.inf, branch[:, col.RATE_A] / case.base_mva),
+            rating=rating,
+            rates_reactive=case.rating != "real",
+            current_rating=currents,
             angle_min=angle_min,
             angle_max=angle_max,
         )

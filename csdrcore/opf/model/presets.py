@@ -13,9 +13,9 @@ _LEAST_RESISTANCE = 1e-4
 _NARROW_RANGE = 1e-3
 
 
-def apply_preset(case: Case, preset: str | None) -> Case:
+def apply_preset(case: Case, preset: str | None, rating: str | None) -> Case:
     """A checked copy. "paper" raises small resistances, and fixes narrow generator ranges at their middle."""
-    changed = replace(case)
+    changed = replace(case, rating=case.rating if rating is None else rating)
     if choice(preset, "preset", (None, *PRESETS)) is None:
         return changed
     changed.branch[:, col.BR_R] = np.maximum(changed.branch[:, col.BR_R], _LEAST_RESISTANCE)

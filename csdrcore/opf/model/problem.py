@@ -9,9 +9,9 @@ import numpy as np
 from csdrcore.arrays import Numbers, Reals
 from csdrcore.errors import CsdrWarning, InputError
 from csdrcore.opf import columns as col
-from csdrcore.opf.case import Case, in_service
+from csdrcore.opf.case import Case, in_service, located
 from csdrcore.opf.model.equations import Model
-from csdrcore.opf.model.omissions import omissions
+from csdrcore.opf.model.omissions import omissions, remarks
 from csdrcore.opf.model.presets import apply_preset
 from csdrcore.validation import dense_array, real_array
 
@@ -25,16 +25,27 @@ class Problem:
     loads: Numbers
     ramps: Reals | None
     warnings: tuple[str, ...]
+    is_whole: bool  # whether nothing was left out that could change the answer
 
     @classmethod
-    def of(cls, source: Case, preset: str | None, objective: str, loads: Any = (1.0,), ramp: Any = None) -> "Problem":
-        case = apply_preset(source, preset)
+    def of(
+        cls,
+        source: Case,
+        preset: str | None,
+        objective: str,
+        loads: Any = (1.0,),
+        ramp: Any = None,
+        rating: str | None = None,
+    ) -> "Problem":
+        case = apply_preset(source, preset, rating)
         loads, ramps = _loads(case, loads), _ramps(case, ramp)
-        model = Model.of(case, objective, loads, ramps)
-        notes = omissions(case, model.network)
+        with located(case.origin):
+            model = Model.of(case, objective, loads, ramps)
+        left_out = omissions(model)
+        notes = left_out + remarks(model)
         for note in notes:
             warnings.warn(f"{case.name}: {note}", CsdrWarning, stacklevel=3)
-        return cls(model, preset, loads, ramps, notes)
+        return cls(model, preset, loads, ramps, notes, not left_out)
 
 
 def _loads(case: Case, loads: Any) -> Numbers:

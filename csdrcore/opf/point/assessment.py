@@ -70,7 +70,7 @@ class Assessor:
 
     def solve_locally(self, estimate: Estimate, seconds: float | None) -> None:
         self._local = self._local or LocalSolver(self._model)
-        self._offer("local", self._local.solve(self._state_of(estimate), seconds), estimate)
+        self._offer("local", self._local.solve(self._state_of(estimate), estimate.products, seconds), estimate)
 
     def findings(self, estimate: Estimate, bound: float) -> tuple[dict[str, Any], list[OperatingPoint]]:
         """The fields of a result that describe its point, and the point's tables for each period."""
@@ -86,7 +86,7 @@ class Assessor:
         if np.isfinite(best.cost):
             fields |= {
                 "upper_bound": best.cost,
-                "exact": is_exact(bound, best.cost),
+                "exact": self._problem.is_whole and is_exact(bound, best.cost),
                 "gap": relative_gap(bound, best.cost),
             }
         return {**fields, "violation": best.violation, "point": best.origin}, best.points

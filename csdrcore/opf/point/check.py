@@ -8,7 +8,7 @@ import numpy as np
 
 from csdrcore.arrays import Flags, Numbers, Reals
 from csdrcore.opf import columns as col
-from csdrcore.opf.case import Case, bus_rows
+from csdrcore.opf.case import BRANCH_EXTRAS, Case, branch_extra, bus_rows
 from csdrcore.opf.model.network import angle_limits
 from csdrcore.opf.tables import OperatingPoint
 
@@ -19,13 +19,27 @@ def _outside(values: Reals, lower: Reals | float, upper: Reals | float) -> float
     return float(np.maximum(lower - values, values - upper).max(initial=0.0))
 
 
-def _branch_powers(branch: Reals, at_source: Numbers, at_target: Numbers) -> tuple[Numbers, Numbers]:
-    """A lossless transformer at the from end, followed by a pi section."""
+def _branch_powers(case: Case, live: Flags, at_source: Numbers, at_target: Numbers) -> Numbers:
+    """A lossless transformer at the from end, followed by a pi section whose values may differ seen from the to end."""
+    branch, (g, r_asym, x_asym, g_asym, b_asym) = (
+        case.branch[live],
+        (branch_extra(case, n)[live] for n in BRANCH_EXTRAS[:5]),
+    )
     ratio = np.where(branch[:, col.TAP] == 0, 1, branch[:, col.TAP])
     inner = at_source / ratio * np.exp(-1j * np.deg2rad(branch[:, col.SHIFT]))
-    series = (inner - at_target) / (branch[:, col.BR_R] + 1j * branch[:, col.BR_X])
-    charging = 0.5j * branch[:, col.BR_B]
-    return inner * (series + charging * inner).conj(), at_target * (charging * at_target - series).conj()
+    impedance, shunt = branch[:, col.BR_R] + 1j * branch[:, col.BR_X], g + 1j * branch[:, col.BR_B]
+    sent = (inner - at_target) / impedance + shunt / 2 * inner
+    received = (at_target - inner) / (impedance + r_asym + 1j * x_asym) + (shunt + g_asym + 1j * b_asym) / 2 * at_target
+    return np.array([inner * sent.conj(), at_target * received.conj()])
+
+
+def _rating_violation(case: Case, live: Flags, powers: Numbers, voltages: Reals) -> float:
+    currents = np.abs(powers) / np.maximum(voltages, 1e-300)
+    rated = {"apparent": np.abs(powers), "real": np.abs(powers.real), "current": currents}[case.rating]
+    return max(
+        _outside(amounts, 0.0, np.where(limits[live] == 0, np.inf, limits[live] / case.base_mva))
+        for amounts, limits in ((rated, case.branch[:, col.RATE_A]), (currents, branch_extra(case, "c_rating_a")))
+    )
 
 
 def _network_violation(case: Case, point: OperatingPoint, load: Numbers) -> float:
@@ -33,18 +47,17 @@ def _network_violation(case: Case, point: OperatingPoint, load: Numbers) -> floa
     branch, live = case.branch[point.branches.in_service], buses.in_service
     source, target = bus_rows(case, branch[:, col.F_BUS]), bus_rows(case, branch[:, col.T_BUS])
     v = buses.vm * np.exp(1j * np.deg2rad(buses.va))
-    sent, received = _branch_powers(branch, v[source], v[target])
+    sent, received = powers = _branch_powers(case, point.branches.in_service, v[source], v[target])
     mismatch = np.where(live, load, 0) + np.where(live, case.bus[:, col.GS] - 1j * case.bus[:, col.BS], 0) * buses.vm**2
     np.add.at(mismatch, source, base * sent)
     np.add.at(mismatch, target, base * received)
     np.add.at(mismatch, bus_rows(case, case.gen[:, col.GEN_BUS]), -gens.pg - 1j * gens.qg)
     np.add.at(mismatch, bus_rows(case, case.dcline[:, col.F_BUS]), lines.pf - 1j * lines.qf)
     np.add.at(mismatch, bus_rows(case, case.dcline[:, col.T_BUS]), -lines.pt - 1j * lines.qt)
-    rating = np.where(branch[:, col.RATE_A] == 0, np.inf, branch[:, col.RATE_A] / base)
     return float(np.max([
         np.abs(mismatch).max() / base,
         _outside(buses.vm[live], case.bus[live, col.VMIN], case.bus[live, col.VMAX]),
-        _outside(np.maximum(np.abs(sent), np.abs(received)), 0.0, rating),
+        _rating_violation(case, point.branches.in_service, powers, buses.vm[np.array([source, target])]),
         np.deg2rad(_outside(buses.va[source] - buses.va[target], *angle_limits(branch))),
     ]))  # fmt: skip
 
@@ -98,7 +111,8 @@ def _table_cost(table: Reals | None, amounts: Reals, live: Flags) -> float:
             total += float(np.polyval(row[col.COST : col.COST + int(row[col.NCOST])], amount))
         elif used:
             x, y = row[col.COST : col.COST + 2 * int(row[col.NCOST])].reshape(-1, 2).T
-            total += np.max(y[:-1] + np.diff(y) / np.diff(x) * (amount - x[:-1]))
+            lines = [y[k] + (y[k + 1] - y[k]) / (x[k + 1] - x[k]) * (amount - x[k]) for k in np.flatnonzero(np.diff(x))]
+            total += max(lines, default=y[0])
     return float(total)
 
 

@@ -1,5 +1,7 @@
 """A local solution of the AC problem itself, by IPOPT."""
 
+import math
+import time
 from typing import Any
 
 import numpy as np
@@ -7,6 +9,7 @@ import numpy as np
 from csdrcore.arrays import Reals
 from csdrcore.errors import import_extra
 from csdrcore.opf.model.equations import Model
+from csdrcore.opf.model.loading import Limits, loading
 from csdrcore.opf.point.nonlinear import NonlinearProgram
 from csdrcore.opf.point.state import State, state_from_voltages
 
@@ -17,8 +20,11 @@ _OPTIONS = {
     "constr_viol_tol": 1e-8,
     "bound_relax_factor": 0.0,
     "max_iter": 500,
+    "mumps_pivot_order": 2,  # approximate minimum fill
+    "mumps_permuting_scaling": 0,
     "option_file_name": "",  # or an ipopt.opt in the working folder would steer it
 }
+_NEAR, _ATTEMPTS, _WORTH_SCREENING = 0.6, 3, 100  # share of a limit, solves for one start, and branches
 _QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
 
 
@@ -27,25 +33,44 @@ def require_ipopt() -> Any:
 
 
 class LocalSolver:
-    """Sets the problem up once, for any number of starts."""
+    """Holds only the branch limits that its starts or solutions have come near, since idle ones triple the time."""
 
     def __init__(self, model: Model) -> None:
-        self._casadi, self._buses = require_ipopt(), model.buses
-        self._program = NonlinearProgram(model, self._casadi)
-        self._derivatives = self._program.derivatives()
+        self._casadi, self._model = require_ipopt(), model
+        self._held = np.full((2, len(model.source)), len(model.source) < _WORTH_SCREENING)
+        self._program: NonlinearProgram | None = None
 
-    def solve(self, start: State, seconds: float | None) -> State:
-        """Wherever IPOPT ends. The caller checks whether that is feasible."""
-        program = self._program
-        options = _OPTIONS | ({} if seconds is None else {"max_wall_time": min(max(seconds, 1e-3), 1e19)})
+    def _hold(self, limits: Limits) -> NonlinearProgram:
+        if self._program is None or (limits & ~self._held).any():
+            self._held |= limits
+            self._program = NonlinearProgram(self._model, self._held, self._casadi)
+        return self._program
+
+    def _run(self, program: NonlinearProgram, start: State, seconds: float) -> State:
+        options = _OPTIONS | {"max_wall_time": min(max(seconds, 1e-3), 1e19)}
         solver = self._casadi.nlpsol(
             "opf", "ipopt", {"x": program.x, "f": program.cost, "g": program.constraints},
-            {"ipopt": options, **_QUIET, **self._derivatives},
+            {"ipopt": options, **_QUIET, **program.derivatives},
         )  # fmt: skip
         found = solver(x0=np.concatenate([start.magnitudes, start.angles, start.pieces]), **program.bounds)
         if solver.stats()["return_status"] == "NonIpopt_Exception_Thrown":
             raise KeyboardInterrupt  # CasADi turns Ctrl-C into this status
-        return State(*np.split(np.array(found["x"]).ravel(), [self._buses, 2 * self._buses]))
+        return State(*np.split(np.array(found["x"]).ravel(), [self._model.buses, 2 * self._model.buses]))
+
+    def solve(self, start: State, products: Reals | None, seconds: float | None) -> State:
+        """Wherever IPOPT ends. The caller checks whether that is feasible. `products` is a guess at the final w."""
+        model, deadline = self._model, time.perf_counter() + (math.inf if seconds is None else seconds)
+        every = np.ones_like(self._held)
+        near = every if products is None else loading(model, products) > _NEAR
+        for attempt in range(_ATTEMPTS):
+            found = self._run(
+                self._hold(near if attempt + 1 < _ATTEMPTS else every), start, deadline - time.perf_counter()
+            )
+            used = loading(model, found.products(model))
+            if not (~self._held & (used > 1)).any() or time.perf_counter() > deadline:
+                break
+            near = used > _NEAR
+        return found
 
 
 def local_products(model: Model, seconds: float | None = None) -> Reals:
@@ -53,4 +78,4 @@ def local_products(model: Model, seconds: float | None = None) -> Reals:
     flat = state_from_voltages(
         model, model.tiled(model.network.starting_magnitudes) + 0j, np.zeros(len(model.pieces.lower))
     )
-    return LocalSolver(model).solve(flat, seconds).products(model)
+    return LocalSolver(model).solve(flat, None, seconds).products(model)

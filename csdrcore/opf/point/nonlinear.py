@@ -1,6 +1,7 @@
 """The AC problem in polar voltages as CasADi expressions. Its derivatives are written out, since deriving them
 automatically takes longer than solving."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,14 @@ import scipy.sparse as sp
 
 from csdrcore.arrays import Indices, starts_of
 from csdrcore.opf.model.equations import Model
+from csdrcore.opf.model.loading import ANGLES, RATINGS, Limits
 from csdrcore.opf.point.state import reference_buses
 
 
 class NonlinearProgram:
     """x holds the magnitudes, the angles and the pieces. `bounds` are the keyword arguments of a solver's call."""
 
-    def __init__(self, model: Model, casadi: Any) -> None:
+    def __init__(self, model: Model, limits: Limits, casadi: Any) -> None:
         self._model, self._casadi = model, casadi
         n, network, pieces, side = model.buses, model.network, model.pieces, model.side
         self.x = x = casadi.MX.sym("x", 2 * n + len(pieces.lower))
@@ -26,24 +28,26 @@ class NonlinearProgram:
         self._cos, self._sin, size = casadi.cos(angle), casadi.sin(angle), self._near * self._far
         w = casadi.vertcat(x[:n] ** 2, size * self._cos, size * self._sin)
 
-        rating, low, high = (model.tiled(limit) for limit in (network.rating, network.angle_min, network.angle_max))
-        rated, angled = np.flatnonzero(np.isfinite(rating)), np.flatnonzero(np.isfinite(low) | np.isfinite(high))
+        low, high = model.tiled(network.angle_min), model.tiled(network.angle_max)
+        angled = np.flatnonzero(limits[ANGLES] & (np.isfinite(low) | np.isfinite(high)))
+        rated = model.ratings.chosen(limits[RATINGS, model.ratings.branch])
         # The constraints are the balances, the linear ones, and then the squared flows.
         self._linear = sp.vstack([-model.injection @ every[2 * n :], across[angled], side.matrix @ every[2 * n :]])
         self._balance = model.forms[model.balance]
         self._balance.resize(self._linear.shape[0], w.numel())
-        self._flow_forms = [
-            model.forms[np.concatenate([model.rows[name].start + rated for name in names])]
-            for names in (("pf", "pt"), ("qf", "qt"))
-        ]
+        self._flow_forms = [model.forms[rated.p], sp.diags_array(rated.on_q) @ model.forms[rated.q]]
+        self._allowances = sp.diags_array(rated.is_current * rated.limit**2) @ model.forms[rated.v2]
         self._flows = [self._times(forms, w) for forms in self._flow_forms]
-        squares = self._flows[0] ** 2 + self._flows[1] ** 2
+        squares = self._flows[0] ** 2 + self._flows[1] ** 2 - self._times(self._allowances, w)
         self.constraints = casadi.densify(
             casadi.vertcat(self._times(self._balance, w) + self._times(self._linear, x), squares)
         )
         dispatch = x[2 * n :, 0]
         self.cost = casadi.densify(
-            self._times(pieces.linear[None, :], dispatch) + self._times(pieces.quadratic[None, :], dispatch**2)
+            sum(
+                self._times(terms[None, :], dispatch**k)
+                for k, terms in enumerate((pieces.linear, pieces.quadratic, pieces.cubic), 1)
+            )
         )
 
         lower = np.concatenate([model.tiled(network.vmin), np.full(n, -np.inf), pieces.lower])
@@ -54,9 +58,9 @@ class NonlinearProgram:
             -model.demand,
             low[angled],
             np.where(side.is_equality, side.limit, -np.inf),
-            np.full(2 * len(rated), -np.inf),
+            np.full(len(rated), -np.inf),
         ]
-        at_most = [-model.demand, high[angled], side.limit, np.tile(rating[rated] ** 2, 2)]
+        at_most = [-model.demand, high[angled], side.limit, ~rated.is_current * rated.limit**2]
         self.bounds = {"lbx": lower, "ubx": upper, "lbg": np.concatenate(at_least), "ubg": np.concatenate(at_most)}
 
     def _constant(self, matrix: Any) -> Any:
@@ -98,15 +102,17 @@ class NonlinearProgram:
         real, imaginary = on_products[n : n + len(source), 0], on_products[n + len(source) :, 0]
         turn, slope = real * self._cos + imaginary * self._sin, imaginary * self._cos - real * self._sin
         value = near * far * turn
+        bend = self._casadi.DM(model.pieces.quadratic) + 3 * self._casadi.DM(model.pieces.cubic) * self.x[2 * n :, 0]
         return self._assembled(
             self.x.numel(),
-            (bus, bus, on_products[:n]), (piece, piece, on_cost * self._casadi.DM(model.pieces.quadratic)),
+            (bus, bus, on_products[:n]), (piece, piece, on_cost * bend),
             (source, target, turn), (n + source, n + target, value),
             (n + source, n + source, -value / 2), (n + target, n + target, -value / 2),
             (source, n + source, far * slope), (source, n + target, -far * slope),
             (target, n + source, near * slope), (target, n + target, -near * slope),
         )  # fmt: skip
 
+    @cached_property
     def derivatives(self) -> dict[str, Any]:
         """The constraints' Jacobian and the Lagrangian's Hessian, as options of `nlpsol`."""
         casadi, count, slopes = self._casadi, self._linear.shape[0], self._product_slopes()
@@ -121,7 +127,8 @@ class NonlinearProgram:
                 rows.append(casadi.mtimes(casadi.diag(2 * flows), flow_slopes))
                 on_products += self._times(forms.T, on_squares * flows)
                 hessian += casadi.mtimes([flow_slopes.T, casadi.diag(on_squares), flow_slopes])
-            jacobian = casadi.vertcat(jacobian, rows[0] + rows[1])
+            on_products -= self._times(self._allowances.T, weights[count:])
+            jacobian = casadi.vertcat(jacobian, rows[0] + rows[1] - self._times(self._allowances, slopes))
         half = self._half_curvature(on_cost, on_products)
         return {
             "jac_g": casadi.Function("jacobian", [self.x, none], [self.constraints, jacobian]),

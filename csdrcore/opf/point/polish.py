@@ -36,12 +36,12 @@ class _Active:
         rows, side, values = model.rows, model.side, model.forms @ state.products(model)
         self._errors = [values[model.balance] + model.demand - model.injection @ state.pieces]
         self._on_forms: list[Triplets] = [(np.arange(2 * model.buses),) * 2 + (1.0,)]
-        for p, q in ((rows["pf"], rows["qf"]), (rows["pt"], rows["qt"])):
-            size = np.hypot(values[p], values[q])
-            excess = size - model.tiled(model.network.rating)
-            k = np.flatnonzero((excess > -_ACTIVE) & (size > 0))
-            forms = np.array([p.start + k, q.start + k])
-            self._add(excess[k], forms, values[forms] / size[k])
+        size, allowed = model.ratings.sides(values)
+        if (reached := (size - allowed > -_ACTIVE) & (size > 0)).any():
+            ends, size, allowed = model.ratings.chosen(reached), size[reached], allowed[reached]
+            on_voltage = np.where(ends.is_current, -(ends.limit**2) / (2 * allowed), 0)
+            slopes = np.array([values[ends.p] / size, ends.on_q * values[ends.q] / size, on_voltage])
+            self._add(size - allowed, np.array([ends.p, ends.q, ends.v2]), slopes)
         for part in (rows["angle_min"], rows["angle_max"]):
             k = np.flatnonzero((values[part] > -_ACTIVE) & model.tiled(model.network.convex_angles))
             self._add(values[part][k], part.start + k, 1.0)

@@ -24,6 +24,9 @@ def operating_points(model: Model, state: State, products: Reals, multipliers: R
     bus, gen, branch, dc = (in_service(case, name) for name in ("bus", "gen", "branch", "dcline"))
     forms, all_quantities = model.forms @ products, model.pieces.to_quantities @ state.pieces
 
+    unused, (size, allowed) = np.full(len(model.source), np.inf), model.ratings.sides(forms)
+    np.minimum.at(unused, model.ratings.branch, allowed - size)
+
     def point(period: int) -> OperatingPoint:
         def now(values: Reals) -> Reals:
             return values.reshape(model.periods, -1)[period]
@@ -35,11 +38,10 @@ def operating_points(model: Model, state: State, products: Reals, multipliers: R
         prices = [now(multipliers[model.rows[name]]) / base for name in ("p", "q")]
 
         across = va[network.source] - va[network.target]
-        loading = np.maximum(np.hypot(*flows[:2]), np.hypot(*flows[2:]))
         room = {
             "vmin": (network.bus_rows, vm - network.vmin),
             "vmax": (network.bus_rows, network.vmax - vm),
-            "flow": (network.branch_rows, network.rating - loading),
+            "flow": (network.branch_rows, now(unused)),
             "angle_min": (network.branch_rows, across - network.angle_min),
             "angle_max": (network.branch_rows, network.angle_max - across),
         }

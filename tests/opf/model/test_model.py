@@ -192,7 +192,7 @@ def test_a_case_without_costs_can_minimize_losses(example):
 @pytest.mark.parametrize(
     ("row", "message"),
     [
-        ([2, 0, 0, 3, -1, 5, 0, 0, 0, 0], "not convex"), ([2, 0, 0, 4, 1, 1, 5, 0, 0, 0], "cubic"),
+        ([2, 0, 0, 3, -1, 5, 0, 0, 0, 0], "not convex"), ([2, 0, 0, 4, -1, 1, 5, 0, 0, 0], "cubic"),
         ([1, 0, 0, 3, 0, 0, 1, 10, 2, 15], "not convex"), ([1, 0, 0, 3, 0, 0, 1, 10, 1, 15], "do not increase"),
         ([2, 0, 0, 7, 0, 0, 0, 0, 0, 0], "NCOST"), ([3, 0, 0, 2, 1, 1, 0, 0, 0, 0], "MODEL"),
         ([2, 0, 0, 2, np.nan, 1, 0, 0, 0, 0], "NaN"),
