@@ -55,6 +55,11 @@ def decode(content: bytes, path: Path) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def beginning(content: bytes, length: int = 2000) -> str:
+    """The first ASCII characters in any encoding, to tell a format by."""
+    return content[:length].decode("ascii", "ignore").replace("\0", "").lstrip()
+
+
 def require_writable(path: Path) -> None:
     """Fail before a long computation, not after it."""
     if path.is_dir():

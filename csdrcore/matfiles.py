@@ -84,7 +84,7 @@ class _Checker:
         return 4 + (2 if kind == _SPARSE else 0) + (is_complex and kind != _CHAR), 0
 
 
-def load_mat(content: bytes, path: Path) -> dict[str, Any]:
+def load_mat(content: bytes, path: Path, *, squeeze: bool = True) -> dict[str, Any]:
     if content.startswith(b"MATLAB 7.3"):
         raise InputError(f"{path}: MAT files of version 7.3 are not supported; save it with the option '-v7'")
     try:
@@ -92,7 +92,7 @@ def load_mat(content: bytes, path: Path) -> dict[str, Any]:
             _Checker("<" if content[_HEADER - 2 : _HEADER] == b"IM" else ">").variables(memoryview(content)[_HEADER:])
         with warnings.catch_warnings():
             warnings.simplefilter("error", scipy.io.matlab.MatReadWarning)  # a variable that is given twice
-            variables = scipy.io.loadmat(io.BytesIO(content), simplify_cells=True)
+            variables = scipy.io.loadmat(io.BytesIO(content), simplify_cells=squeeze)
     except Exception as error:  # SciPy raises many kinds for a damaged file
         raise InputError(f"{path}: this is not a readable MAT file ({error})") from None
     return {name: value for name, value in variables.items() if not name.startswith("__")}

@@ -47,7 +47,7 @@ def _add_shared(command: argparse.ArgumentParser, *, solves: bool) -> None:
     command.add_argument(
         "input",
         metavar="INPUT",
-        help="a case (.m, .mat, or a name such as case300) or a cone program (.dat-s, .cbf, .mat)",
+        help="a case (.m, .mat, pandapower's .json, or a name such as case300) or a cone program (.dat-s, .cbf, .mat)",
     )
     command.add_argument("--json", action="store_true", help="print the result as JSON")
     group = command.add_argument_group("conversion")

@@ -6,6 +6,7 @@ from dataclasses import fields, is_dataclass
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from csdrcore.opf.tables import Table
 
@@ -18,6 +19,9 @@ def _plain(value: Any) -> Any:
     elif is_dataclass(value):
         names = [field.name for field in fields(value) if field.name not in _LEFT_OUT and field.name[0] != "_"]
         value = {name: getattr(value, name) for name in names}
+    elif sp.issparse(value):
+        lower = sp.tril(value, format="coo")
+        value = {"rows": lower.row, "columns": lower.col, "real": lower.data.real, "imag": lower.data.imag}
     elif isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
@@ -28,5 +32,5 @@ def _plain(value: Any) -> Any:
 
 
 def dumps(result: Any) -> str:
-    """Infinite numbers become null."""
+    """Infinite numbers become null, and a Hermitian matrix the entries of its lower triangle."""
     return json.dumps(_plain(result), allow_nan=False)

@@ -13,7 +13,7 @@ from csdrcore.opf.tables import OperatingPoint
 from csdrcore.solver.progress import effort_in_words
 
 Rows = list[tuple[str, str]]
-_MOST_PERIODS = 6
+_MOST_PERIODS, _MOST_CAUSES = 6, 5
 _SUGGESTED_GAP = 1e-3
 _LIMIT_NAMES = {
     "flow": "flow",
@@ -143,6 +143,9 @@ def _opf_rows(result: Bounds) -> Rows:
         rows.append(("AC check", f"{passed} at the {result.point} point, off by {result.violation:.1e} p.u."))
     if result.eigenvalue_ratio is not None:
         rows.append(("eigenvalue ratio", f"{result.eigenvalue_ratio:.2g}"))
+    for number, cause in enumerate(result.conflict[:_MOST_CAUSES]):
+        when = f", in period {cause.period + 1}" * isinstance(result, PeriodsResult)
+        rows.append(("" if number else "in conflict", f"- {cause.description}{when}"))
     if isinstance(result, PeriodsResult):
         return rows + _period_rows(result.periods, price_unit)
     return rows + (_point_rows(result, price_unit) if result.point else [])
@@ -150,7 +153,8 @@ def _opf_rows(result: Bounds) -> Rows:
 
 def solved(name: str, result: Solution | Bounds, options: dict[str, Any]) -> str:
     if isinstance(result, Bounds):
-        return _page(f"{name}: {_verdict(result, options)}", _opf_rows(result) + _solver_rows(result))
+        caveat = " This is for the case as modelled: see the warnings." * bool(result.warnings and not result.exact)
+        return _page(f"{name}: {_verdict(result, options)}{caveat}", _opf_rows(result) + _solver_rows(result))
     rows = [] if result.objective is None else [("objective", f"{result.objective:.9g}")]
     if result.dropped_violation:
         rows.append(("dropped coupling", f"violated by up to {result.dropped_violation:.1e}"))

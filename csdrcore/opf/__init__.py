@@ -2,6 +2,7 @@
 
 from csdrcore.opf.api import certify, relax, solve, solve_periods
 from csdrcore.opf.case import Case
+from csdrcore.opf.files.nets.results import solved_net
 from csdrcore.opf.files.reading import read_case
 from csdrcore.opf.files.writing import write_case
 from csdrcore.opf.many import Failure, solve_many
@@ -20,5 +21,6 @@ __all__ = [
     "solve",
     "solve_many",
     "solve_periods",
+    "solved_net",
     "write_case",
 ]

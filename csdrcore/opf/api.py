@@ -8,6 +8,7 @@ from typing import Any, Unpack
 from csdrcore.choices import CUTS
 from csdrcore.errors import InputError
 from csdrcore.opf.bound.certificate import lower_bound, proves_infeasible
+from csdrcore.opf.bound.conflict import conflict
 from csdrcore.opf.bound.cuts import count_of, cuts_for
 from csdrcore.opf.bound.flow_limits import fixed_limits
 from csdrcore.opf.bound.relaxation import RelaxedModel, build_relaxation
@@ -25,6 +26,7 @@ from csdrcore.solver.solve import memory_of
 from csdrcore.validation import choice, real_vector
 from csdrcore.workers import serial_blas
 
+_TABLE_NAMES = {"bus": "buses", "gen": "generators", "branch": "branches", "dcline": "dclines"}
 OPF_OPTIONS = ("preset", "objective", "rating", "flow_limits", "cuts", "gap", "local", "start")
 
 
@@ -63,6 +65,7 @@ def _solve(
         rounds.run()
         run = rounds.best
         found, points = rounds.assessor.findings(rounds.estimate, run.bound) if rounds.estimate else ({}, [])
+    elements = problem.model.case.origin.elements
     return {
         **run.converted.report(run.outcome, time.perf_counter() - started),
         **found,
@@ -72,6 +75,8 @@ def _solve(
         "rounds": tuple(rounds.rows),
         "preset": problem.preset,
         "minimized": problem.model.objective,
+        "conflict": conflict(problem.model, run.multipliers) if run.bound == math.inf else (),
+        "elements": {_TABLE_NAMES[name]: rows for name, rows in elements.items()} or None,
         "rating": problem.model.case.rating,
         "flow_limits": int(run.limits[RATINGS].sum()),
         "warnings": problem.warnings,

@@ -48,14 +48,17 @@ def refuse(bad: Flags, table: str, problem: str, *values: Numbers) -> None:
 
 
 @contextmanager
-def located(origin: Origin) -> Iterator[None]:
-    """Adds to a RowError where its row came from."""
+def located(origin: Origin, *, rows_only: bool = False) -> Iterator[None]:
+    """Adds to an error which file it is about, and where a row came from."""
     try:
         yield
-    except RowError as error:
-        if place := origin.place(error.table, error.row):
-            raise InputError(f"{place}: {error}") from None
-        raise
+    except InputError as error:
+        place = (
+            origin.place(error.table, error.row) if isinstance(error, RowError) else "" if rows_only else origin.file
+        )
+        if not place or (origin.file and str(error).startswith(origin.file)):
+            raise
+        raise InputError(f"{place}: {error}") from None
 
 
 def _table(value: Any, name: str) -> Reals:
@@ -100,7 +103,7 @@ class Case:
         choice(self.rating, "rating", RATINGS)
         counts = {name: 0 if (table := getattr(self, name)) is None else len(table) for name in TABLES}
         self.__dict__["origin"] = self.origin.with_rows(counts)
-        with located(self.origin):
+        with located(self.origin, rows_only=True):
             self._check()
 
     def __repr__(self) -> str:

@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass, field
 
+import scipy.sparse as sp
+
 from csdrcore.arrays import Indices, Reals
 from csdrcore.conversion.solution import Report
 from csdrcore.opf.case import Case
+from csdrcore.opf.origin import Element
 from csdrcore.opf.tables import Buses, Flows, Generators, OperatingPoint
 
 
@@ -16,6 +19,17 @@ class Round:
     lower_bound: float | None
     upper_bound: float | None
     seconds: float
+
+
+@dataclass(frozen=True)
+class Cause:
+    """A load or a limit that a proof of infeasibility rests on. `row` and `period` count from 0."""
+
+    kind: str
+    row: int
+    period: int
+    share: float
+    description: str
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,6 +45,8 @@ class Bounds(Report):
     violation: float | None = field(default=None, repr=False)
     point: str | None = field(default=None, repr=False)
     rounds: tuple[Round, ...] = field(default=(), repr=False)
+    conflict: tuple[Cause, ...] = field(default=(), repr=False)
+    elements: dict[str, tuple[Element, ...]] | None = field(default=None, repr=False)
     preset: str | None = field(repr=False)
     minimized: str = field(repr=False)
     rating: str = field(default="apparent", repr=False)
@@ -49,6 +65,14 @@ class Result(Bounds):
     branches: Flows | None = field(default=None, repr=False)
     dclines: Flows | None = field(default=None, repr=False)
     binding: dict[str, Indices] | None = field(default=None, repr=False)
+    shadow_prices: dict[str, Reals] | None = field(default=None, repr=False)
+    voltage_products: sp.csr_array | None = field(default=None, repr=False)
+    _other_prices: dict[str, Reals] | None = field(default=None, repr=False)
+
+
+def prices_of(result: Result) -> dict[str, Reals]:
+    """With those that only MATPOWER's columns have: at each end of a branch, and on a DC line's reactive power."""
+    return (result.shadow_prices or {}) | (result._other_prices or {})  # noqa: SLF001
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

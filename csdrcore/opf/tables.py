@@ -3,6 +3,8 @@
 from dataclasses import dataclass, fields
 from typing import Any
 
+import scipy.sparse as sp
+
 from csdrcore.arrays import Flags, Indices, Reals
 
 
@@ -62,3 +64,6 @@ class OperatingPoint:
     branches: Flows
     dclines: Flows
     binding: dict[str, Indices]
+    shadow_prices: dict[str, Reals] | None = None
+    voltage_products: sp.csr_array | None = None
+    _other_prices: dict[str, Reals] | None = None

@@ -49,10 +49,13 @@ class Run:
             return None
         relaxation = self.relaxation
         voltages, ratios = rank_one_estimate(self.z, self.converted.layout)
+        first, second, *_ = self.converted.layout.lower_entries()
+        first, second = np.divmod(np.unique(first * relaxation.model.buses + second), relaxation.model.buses)
         return Estimate(
             voltages=voltages,
             eigenvalue_ratios=ratios,
             products=self.products(),
+            entries=(first, second, entries_of(self.z, self.converted.layout, first, second)),
             pieces=relaxation.pieces(self.z),
             multipliers=relaxation.multipliers(self.outcome.x),
         )

@@ -46,6 +46,12 @@ class Dispatch:
     dc_losses: Reals
     side: SideConstraints
 
+    @property
+    def curve_owners(self) -> Indices:
+        """The row of gen for each sloped side of a capability curve, whose first entry is on the real power."""
+        matrix = self.side.matrix
+        return self.gen_rows[matrix.indices[matrix.indptr[:-1][~self.side.is_equality]]]
+
     @classmethod
     def of(cls, case: Case, network: Network, objective: str) -> "Dispatch":
         gen_rows, dcline_rows = (np.flatnonzero(in_service(case, name)) for name in ("gen", "dcline"))

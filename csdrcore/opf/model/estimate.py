@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from csdrcore.arrays import Numbers, Reals
+from csdrcore.arrays import Indices, Numbers, Reals
 
 
 @dataclass(frozen=True, eq=False)
@@ -12,5 +12,6 @@ class Estimate:
     voltages: Numbers
     eigenvalue_ratios: Reals
     products: Reals  # the model's w
+    entries: tuple[Indices, Indices, Numbers]  # all of X's lower triangle that the blocks hold: rows, columns, values
     pieces: Reals
     multipliers: Reals

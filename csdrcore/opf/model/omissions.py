@@ -12,7 +12,7 @@ _STILL_VALID = "the bound stays valid but may be weaker"
 _EXTRA_CONSTRAINTS = ("A", "if", "user_constraints", "branch_currents")
 _EXTRA_MODELS = (
     "N", "H", "Cw", "reserves", "softlims", "userfcn", "storage", "switch", "ne_branch", "busdc", "convdc", "branchdc",
-    "bus3p", "svc", "tcsc", "ssc", "vsc", "bus_dc", "branch_dc", "source_dc",
+    "bus3p", "svc", "tcsc", "ssc", "vsc", "bus_dc", "branch_dc", "source_dc", "vsc_bipolar", "line_dc",
 )  # fmt: skip
 
 

@@ -39,7 +39,7 @@ class Problem:
     ) -> "Problem":
         case = apply_preset(source, preset, rating)
         loads, ramps = _loads(case, loads), _ramps(case, ramp)
-        with located(case.origin):
+        with located(case.origin, rows_only=True):
             model = Model.of(case, objective, loads, ramps)
         left_out = omissions(model)
         notes = left_out + remarks(model)

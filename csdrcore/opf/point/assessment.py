@@ -1,17 +1,19 @@
 """Turns a solved relaxation into operating points, and judges them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from csdrcore.arrays import Reals
 from csdrcore.opf.model.estimate import Estimate
 from csdrcore.opf.model.problem import Problem
 from csdrcore.opf.point import check
+from csdrcore.opf.point.limits import limit_fields
 from csdrcore.opf.point.local import LocalSolver
 from csdrcore.opf.point.polish import polish
 from csdrcore.opf.point.state import State, state_from_voltages
-from csdrcore.opf.point.tabulation import operating_points
+from csdrcore.opf.point.tabulation import operating_points, voltage_products
 from csdrcore.opf.tables import OperatingPoint
 
 EXACT_GAP = 5e-6
@@ -21,6 +23,7 @@ EXACT_GAP = 5e-6
 class _Candidate:
     origin: str
     state: State
+    products: Reals
     estimate: Estimate  # whose prices its tables hold
     points: list[OperatingPoint]
     violation: float
@@ -59,7 +62,7 @@ class Assessor:
         points = operating_points(model, state, products, estimate.multipliers)
         violation = check.violation(model.case, points, problem.loads, problem.ramps)
         cost = check.cost(model.case, points, problem.loads, model.objective) if violation <= check.FEASIBLE else np.inf
-        return _Candidate(origin, state, estimate, points, violation, cost)
+        return _Candidate(origin, state, products, estimate, points, violation, cost)
 
     def _offer(self, origin: str, state: State | None, estimate: Estimate) -> None:
         if state is not None and (candidate := self._judge(origin, state, estimate)).cost < self.cost:
@@ -89,4 +92,12 @@ class Assessor:
                 "exact": self._problem.is_whole and is_exact(bound, best.cost),
                 "gap": relative_gap(bound, best.cost),
             }
-        return {**fields, "violation": best.violation, "point": best.origin}, best.points
+        limits, matrices = (
+            limit_fields(self._model, best.state, best.products, estimate),
+            voltage_products(self._model, estimate),
+        )
+        points = [
+            replace(point, **more, voltage_products=matrix)
+            for point, more, matrix in zip(best.points, limits, matrices, strict=True)
+        ]
+        return {**fields, "violation": best.violation, "point": best.origin}, points

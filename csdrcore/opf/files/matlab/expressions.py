@@ -1,23 +1,19 @@
 """Evaluates MATLAB expressions while parsing them, by recursive descent."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
+from csdrcore.opf.files.matlab.arithmetic import Arithmetic
+from csdrcore.opf.files.matlab.budget import MAX_NESTING, Budget, Unsupported
+from csdrcore.opf.files.matlab.functions import FUNCTIONS, call
 from csdrcore.opf.files.matlab.scanner import Scanner
-from csdrcore.opf.files.matlab.values import (
-    CONSTANTS,
-    FUNCTIONS,
-    MAX_NESTING,
-    Arithmetic,
-    Cell,
-    Unsupported,
-    numeric,
-    scalar,
-)
+from csdrcore.opf.files.matlab.values import CONSTANTS, Cell, numeric, scalar, shape_to_index
+
+Loader = Callable[[str], dict[str, Any] | None]  # the struct of the case with this name, if there is one
 
 _PRECEDENCE = {
     "||": 1, "&&": 2, "|": 3, "&": 4, **dict.fromkeys(("==", "~=", "!=", "<", ">", "<=", ">="), 5),
@@ -27,10 +23,11 @@ _SIGNS = ("+", "-", "~", "!")
 
 
 class Expressions:
-    def __init__(self, scanner: Scanner) -> None:
-        self.scanner = scanner
+    def __init__(self, scanner: Scanner, budget: Budget, load: Loader) -> None:
+        self.scanner, self._budget, self._load = scanner, budget, load
+        self.cases_called: set[str] = set()
         self.variables: dict[str, Any] = {}
-        self.arithmetic = Arithmetic()
+        self.arithmetic = Arithmetic(budget)
         self.literal: tuple[Any, list[int]] = (None, [])  # the last matrix read, and where its rows start
         self._depth = 0
         self._in_brackets = False  # there, blank space separates elements
@@ -42,8 +39,10 @@ class Expressions:
             raise Unsupported(f"nesting is deeper than the limit of {MAX_NESTING}")
         outer = self._in_brackets
         self._depth, self._in_brackets = self._depth + 1, in_brackets
-        yield
-        self._depth, self._in_brackets = self._depth - 1, outer
+        try:
+            yield
+        finally:
+            self._depth, self._in_brackets = self._depth - 1, outer
 
     def expression(self, weakest: int = 1) -> Any:
         scanner = self.scanner
@@ -104,9 +103,7 @@ class Expressions:
         if name not in self.variables:
             if name in CONSTANTS:
                 return scalar(CONSTANTS[name])
-            if name in FUNCTIONS:
-                return self.arithmetic.call(name, self.subscripts(None) if self._attached("(") else [])
-            raise Unsupported(f"{name[:40]!r} is neither a variable set above nor a supported function")
+            return self._called(name)
         value = self.variables[name]
         while self._attached("."):
             scanner.advance()
@@ -115,8 +112,26 @@ class Expressions:
                 raise Unsupported(f"there is no field {field!r} yet")
             value = value[field]
         if self._attached("("):
-            return self.arithmetic.index(value, self.subscripts(numeric(value).shape))
+            return self.arithmetic.index(value, self.subscripts(shape_to_index(value)))
         return self.arithmetic.copy(value)
+
+    def _called(self, name: str) -> Any:
+        if name in (*FUNCTIONS, "loadcase"):
+            arguments = self.subscripts(None) if self._attached("(") else []
+            return self._loaded(arguments) if name == "loadcase" else call(name, arguments, self._budget)
+        if (case := self._load(name)) is None:
+            raise Unsupported(f"{name[:40]!r} is neither a variable set above nor a supported function")
+        if self._attached("(") and self.subscripts(None):
+            raise Unsupported(f"arguments to {name[:40]} are not supported")
+        self.cases_called.add(name)
+        return case
+
+    def _loaded(self, arguments: list[Any]) -> dict[str, Any]:
+        if len(arguments) != 1 or not isinstance(source := arguments[0], str | dict):
+            raise Unsupported("loadcase needs the name of a case")
+        if (case := source if isinstance(source, dict) else self._load(source)) is None:
+            raise Unsupported(f"{str(source)[:80]!r} is neither a file in the same folder nor a known case")
+        return case
 
     def subscripts(self, shape: tuple[int, ...] | None) -> list[Any]:
         """What stands between parentheses: indices into an array of this shape, or else arguments."""

@@ -1,8 +1,12 @@
 """Splits MATLAB text into tokens, one at a time."""
 
 import re
+from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
+from csdrcore.arrays import Indices
 from csdrcore.errors import InputError
 
 _SKIPPED = re.compile(r"(?:[ \t\f\xa0]+|\.\.\.[^\n]*\n?|[%#][^\n]*)")
@@ -30,6 +34,12 @@ class Token(NamedTuple):
     spaced: bool  # whether blank space precedes it
 
 
+class Mark(NamedTuple):
+    token: Token
+    position: int
+    tokens: int  # that were read up to here
+
+
 class Scanner:
     def __init__(self, text: str, source: str) -> None:
         self.text, self.source = text, source
@@ -37,11 +47,18 @@ class Scanner:
         self.token = Token("\n", "", 0, False)
         self.advance()
 
-    def line_at(self, position: int) -> int:
-        return self.text.count("\n", 0, position) + 1
+    def lines_at(self, positions: list[int]) -> Indices:
+        """Of positions in rising order."""
+        return 1 + np.cumsum([self.text.count("\n", start, end) for start, end in pairwise([0, *positions])])
+
+    def mark(self) -> Mark:
+        return Mark(self.token, self._position, self._tokens)
+
+    def go_to(self, mark: Mark) -> None:
+        self.token, self._position = mark.token, mark.position
 
     def error(self, message: str, position: int | None = None) -> InputError:
-        line = self.line_at(self.token.start if position is None else position)
+        (line,) = self.lines_at([self.token.start if position is None else position])
         return InputError(f"{self.source}, line {line}: {message}")
 
     def _skip_blanks(self) -> None:

@@ -1,20 +1,16 @@
 """Evaluates the statements of a case file, and refuses any that could change the data in an unknown way."""
 
+import math
 from typing import Any
 
 import numpy as np
 
-from csdrcore.opf.files.matlab.expressions import Expressions
+from csdrcore.arrays import Indices
+from csdrcore.opf.files.matlab.budget import MAX_NESTING, Budget, Unsupported
+from csdrcore.opf.files.matlab.expressions import Expressions, Loader
+from csdrcore.opf.files.matlab.functions import FUNCTIONS
 from csdrcore.opf.files.matlab.scanner import Scanner
-from csdrcore.opf.files.matlab.values import (
-    CONSTANTS,
-    FUNCTIONS,
-    INDEX_FUNCTIONS,
-    MAX_NESTING,
-    Unsupported,
-    numeric,
-    scalar,
-)
+from csdrcore.opf.files.matlab.values import CONSTANTS, INDEX_FUNCTIONS, numeric, scalar, shape_to_index
 
 _PRINTING = ("disp", "fprintf", "warning")
 _BLOCKS = ("if", "for", "parfor", "while", "switch", "try")
@@ -26,12 +22,17 @@ class _Returned(Exception):
     pass
 
 
+class _LeftPass(Exception):
+    """Holds the keyword: break or continue."""
+
+
 class Script:
     """After construction, `variables` holds what the file computed, and `outputs` what its function returns."""
 
-    def __init__(self, text: str, source: str) -> None:
-        self._scanner = Scanner(text, source)
-        self._parser = Expressions(self._scanner)
+    def __init__(self, text: str, source: str, budget: Budget, load: Loader) -> None:
+        self._scanner, self._budget = Scanner(text, source), budget
+        self._parser = Expressions(self._scanner, budget, load)
+        self._passes: list[int] = []  # of each loop that is running
         self.variables = self._parser.variables
         self.outputs: list[str] = []
         self._row_starts: dict[tuple[str, ...], list[int]] = {}
@@ -41,10 +42,10 @@ class Script:
         except Unsupported as reason:
             raise self._scanner.error(str(reason)) from None
 
-    def line_of(self, path: tuple[str, ...], row: int) -> int | None:
-        """The line of a row of the matrix that was assigned to a variable or field."""
+    def lines_of(self, path: tuple[str, ...]) -> Indices | None:
+        """The line of each row of the matrix that was assigned to a variable or field."""
         starts = self._row_starts.get(path)
-        return self._scanner.line_at(starts[row]) if starts else None
+        return self._scanner.lines_at(starts) if starts else None
 
     def _at(self, *keywords: str) -> bool:
         while self._scanner.accept(";", ",", "\n"):
@@ -64,7 +65,7 @@ class Script:
         if self._at("function"):
             # A later function matters only if it takes the place of one that the file may have called.
             name = self._header()[1]
-            if name in (*FUNCTIONS, *INDEX_FUNCTIONS, *CONSTANTS):
+            if name in (*FUNCTIONS, *INDEX_FUNCTIONS, *CONSTANTS, *self._parser.cases_called, "loadcase"):
                 raise Unsupported(f"redefining {name} is not supported")
         elif scanner.token.kind != "end":
             raise scanner.unexpected("the end of the file")
@@ -102,6 +103,10 @@ class Script:
         name = scanner.advance().text
         if name == "if":
             self._conditional()
+        elif name == "for":
+            self._loop()
+        elif name in ("break", "continue") and self._passes:
+            raise _LeftPass(name)
         elif name == "return":
             raise _Returned
         elif name == "define_constants":
@@ -131,8 +136,9 @@ class Script:
         old: Any = self.variables
         for key in path:
             old = old.get(key) if isinstance(old, dict) else None
-        is_indexed = scanner.token.kind == "(" and old is not None
-        subscripts = parser.subscripts(numeric(old).shape) if is_indexed else None
+        old = np.zeros((0, 0)) if old is None else old
+        is_indexed = scanner.token.kind == "(" and name not in _BLOCKS
+        subscripts = parser.subscripts(shape_to_index(old)) if is_indexed else None
         if len(path) > MAX_NESTING or not scanner.accept("="):
             if scanner.token.kind == "end":
                 raise scanner.unexpected("'='")
@@ -143,10 +149,11 @@ class Script:
         value = parser.expression()
         if subscripts is not None:
             value = parser.arithmetic.assign(old, subscripts, value)
-        if value is parser.literal[0]:
+        if subscripts is None or len(value) != old.shape[0]:
+            self._budget.spend(10 * len(self._row_starts))
+            self._row_starts = {key: rows for key, rows in self._row_starts.items() if list(key[: len(path)]) != path}
+        if subscripts is None and value is parser.literal[0]:
             self._row_starts[tuple(path)] = parser.literal[1]
-        elif subscripts is None or len(value) != len(old):
-            self._row_starts.pop(tuple(path), None)
         self._store(path, value)
 
     def _store(self, path: list[str], value: Any) -> None:
@@ -155,7 +162,7 @@ class Script:
             inner = holder.get(key, {})
             if not isinstance(inner, dict) and not (isinstance(inner, np.ndarray) and not inner.size):
                 raise Unsupported(f"{key} is not a struct")
-            self._parser.arithmetic.spend(len(inner))
+            self._budget.spend(len(inner))
             # Structs are values: another variable may hold the old one.
             holder[key] = dict(inner) if isinstance(inner, dict) else {}
             holder = holder[key]
@@ -174,9 +181,41 @@ class Script:
                     raise scanner.unexpected("the 'end' of an 'if'")
                 keyword = scanner.advance().text
 
+    def _loop(self) -> None:
+        scanner = self._scanner
+        header, is_bracketed = scanner.token.start, scanner.accept("(")
+        name = scanner.expect("name").text
+        scanner.expect("=")
+        columns = numeric(self._parser.expression())
+        if is_bracketed:
+            scanner.expect(")")
+        body, passes = scanner.mark(), columns.shape[1] if columns.size else 0
+        self._skip_branch()
+        if not self._at(*_ENDS):
+            raise scanner.unexpected("the 'end' of a 'for'")
+        end = scanner.mark()
+        try:
+            tokens = 3 + end.tokens - body.tokens + (end.position - body.position) / 100  # comments take time too
+            self._budget.repeat(tokens * passes, math.prod(self._passes))
+        except Unsupported as reason:
+            raise scanner.error(str(reason), header) from None
+        self._passes.append(passes)
+        with self._parser.nested():
+            for k in range(passes):
+                self.variables[name] = columns[:, [k]]
+                scanner.go_to(body)
+                try:
+                    self._block(*_ENDS)
+                except _LeftPass as left:
+                    if left.args == ("break",):
+                        break
+        self._passes.pop()
+        scanner.go_to(end)
+        scanner.advance()
+
     def _condition(self) -> bool:
         value = numeric(self._parser.expression())
-        self._parser.arithmetic.spend(value.size)
+        self._budget.spend(value.size)
         if np.isnan(value).any():
             raise Unsupported("the condition is NaN")
         return bool(value.size and value.all())

@@ -1,0 +1,94 @@
+"""Names the loads and limits that a proof of infeasibility rests on most.
+
+The proof is a weighted sum of constraints. Each weighs by how much of the proof a small relative change of it undoes.
+"""
+
+import numpy as np
+
+from csdrcore.arrays import Reals
+from csdrcore.opf import columns as col
+from csdrcore.opf.case import Case
+from csdrcore.opf.model.equations import Model
+from csdrcore.opf.model.prices import Prices, limit_prices
+from csdrcore.opf.result import Cause
+
+_MOST, _LEAST = 10, 0.01  # entries, and share of the heaviest one's weight
+_NOUNS = {"gen": "generator", "branch": "branch", "dcline": "DC line"}
+_LIMITS = {
+    "vmin": ("lowest voltage", "p.u.", col.VMIN), "vmax": ("highest voltage", "p.u.", col.VMAX),
+    "angle_min": ("lower angle limit", "degrees", col.ANGMIN),
+    "angle_max": ("upper angle limit", "degrees", col.ANGMAX),
+    "pmin": ("least real power", "MW", col.PMIN), "pmax": ("most real power", "MW", col.PMAX),
+    "qmin": ("least reactive power", "MVAr", col.QMIN), "qmax": ("most reactive power", "MVAr", col.QMAX),
+    "dc_pmin": ("least flow", "MW", col.DC_PMIN), "dc_pmax": ("most flow", "MW", col.DC_PMAX),
+    "dc_qfmin": ("least reactive power at the from end", "MVAr", col.DC_QMINF),
+    "dc_qfmax": ("most reactive power at the from end", "MVAr", col.DC_QMAXF),
+    "dc_qtmin": ("least reactive power at the to end", "MVAr", col.DC_QMINT),
+    "dc_qtmax": ("most reactive power at the to end", "MVAr", col.DC_QMAXT),
+}  # fmt: skip
+
+
+def _owner(case: Case, table: str, row: int) -> str:
+    first, second = getattr(case, table)[row, :2]
+    if table == "bus":
+        return f"bus {first:.0f}"
+    name = case.origin.element(table, row) or f"{_NOUNS[table]} {row + 1}"
+    return f"{name} at bus {first:.0f}" if table == "gen" else f"{name} from bus {first:.0f} to {second:.0f}"
+
+
+def _described(model: Model, kind: str, prices: Prices, period: int, index: int) -> str:
+    case, row = model.case, int(prices.rows[index])
+    owner = _owner(case, prices.table, row)
+    if kind == "load":
+        load, island = model.loads[period, index] * case.base_mva, model.network.island
+        sources = island[np.flatnonzero(np.diff(model.dispatch.injection.indptr)) % len(island)]
+        alone = "" if island[index] in sources else ", which is cut off from all generators"
+        return f"the load of {load.real:.6g} MW and {load.imag:.6g} MVAr at {owner}{alone}"
+    if kind == "flow":
+        is_current = prices.limits[index] == model.network.current_rating[index]
+        unit = "MVA at 1 p.u." if is_current else "MW" if case.rating == "real" else "MVA"
+        return f"the rating of {owner}, {prices.limits[index] * case.base_mva:.6g} {unit}"
+    if kind not in _LIMITS:
+        return f"the {'capability curve' if kind == 'capability' else 'ramp limit'} of {owner}"
+    name, unit, column = _LIMITS[kind]
+    return f"the {name} of {owner}, {getattr(case, prices.table)[row, column]:.6g} {unit}"
+
+
+def _ramp_prices(model: Model, ray: Reals) -> Prices:
+    """Under the earlier period, and with the limit in the value. One of 0 would otherwise never be named."""
+    side, dispatch = model.side, model.dispatch
+    ramps = np.arange(model.periods * len(dispatch.side.limit), len(side.limit))
+    values = np.zeros(len(model.pieces.lower))
+    first_pieces = side.matrix.sorted_indices().indices[side.matrix.indptr[ramps]]
+    np.add.at(values, first_pieces, np.abs(ray[model.rows["side"]][ramps]) * np.maximum(side.limit[ramps], 0.01))
+    count = len(dispatch.gen_rows)
+    return Prices("gen", dispatch.gen_rows, values.reshape(model.periods, -1)[:, :count], np.ones(count))
+
+
+def _weighted(model: Model, ray: Reals) -> dict[str, Prices]:
+    found = limit_prices(model, ray, None)
+    sent, received = found.pop("flow_from"), found.pop("flow_to")
+    on_loads = (ray[model.balance] * model.demands[0]).reshape(2, model.periods, -1).sum(axis=0)
+    found |= {
+        "flow": sent._replace(values=sent.values + received.values),
+        "load": Prices("bus", model.network.bus_rows, np.maximum(on_loads, 0), np.ones(on_loads.shape[1])),
+        "ramp": _ramp_prices(model, ray),
+    }
+    return {
+        kind: p._replace(values=p.values * np.abs(np.where(p.values > 0, p.limits, 0))) for kind, p in found.items()
+    }
+
+
+def conflict(model: Model, ray: Reals) -> tuple[Cause, ...]:
+    """Loads outweigh most limits, so the k-th heaviest of a kind counts 1 / k^2 in the order."""
+    found, ranked = _weighted(model, ray), []
+    total, heaviest = sum(p.values.sum() for p in found.values()), max(p.values.max(initial=0) for p in found.values())
+    for kind, prices in found.items():
+        for rank, place in enumerate(np.argsort(-prices.values, None, kind="stable")[:_MOST].tolist(), 1):
+            period, index = divmod(place, len(prices.rows))
+            if (weight := prices.values[period, index]) > _LEAST * heaviest:
+                text = _described(model, kind, prices, period, index)
+                ranked.append(
+                    (weight / rank**2, Cause(kind, int(prices.rows[index]), period, float(weight / total), text))
+                )
+    return tuple(cause for _, cause in sorted(ranked, key=lambda item: -item[0])[:_MOST])

@@ -1,0 +1,36 @@
+"""The limits on what a case file may compute, so that a short file cannot take all memory or time."""
+
+import math
+
+MAX_NESTING = 40
+MAX_ELEMENTS = 100_000_000
+MAX_REPEATED_TOKENS = 1_000_000
+MAX_LOADS = 8
+
+
+class Unsupported(Exception):
+    """The parser adds the file and the line."""
+
+
+class Budget:
+    """One serves a file and all that it loads."""
+
+    def __init__(self) -> None:
+        self._elements = self._tokens = 0.0
+        self._loads = 0
+
+    def spend(self, *shape: float) -> None:
+        self._elements += math.prod(max(extent, 1) for extent in shape)
+        if self._elements > MAX_ELEMENTS:
+            raise Unsupported(f"the file computes more than {MAX_ELEMENTS:,} numbers")
+
+    def repeat(self, tokens: float, times: float) -> None:
+        """Charge for a loop before it runs. It is refused at once if the loops around it would repeat it too often."""
+        self._tokens += tokens
+        if max(self._tokens, tokens * times) > MAX_REPEATED_TOKENS:
+            raise Unsupported(f"the loops would evaluate more than {MAX_REPEATED_TOKENS:,} tokens")
+
+    def load(self) -> None:
+        self._loads += 1
+        if self._loads > MAX_LOADS:
+            raise Unsupported(f"more than {MAX_LOADS} other cases are loaded")

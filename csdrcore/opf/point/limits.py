@@ -1,0 +1,76 @@
+"""Which limits a point reaches, and what each costs."""
+
+from typing import Any
+
+import numpy as np
+
+from csdrcore.arrays import Reals
+from csdrcore.opf.model.equations import Model
+from csdrcore.opf.model.estimate import Estimate
+from csdrcore.opf.model.prices import QUANTITY_LIMITS, limit_prices
+from csdrcore.opf.point.state import State
+
+_BINDING = 1e-4  # per unit, or radians
+_IDLE = 1e-3  # the same; the multiplier of a limit that is further away is the solver's noise
+_KINDS = (
+    "vmin",
+    "vmax",
+    "flow",
+    "angle_min",
+    "angle_max",
+    "pmin",
+    "pmax",
+    "qmin",
+    "qmax",
+    "dc_pmin",
+    "dc_pmax",
+    "capability",
+)
+
+
+def _room(model: Model, magnitudes: Reals, across: Reals, products: Reals, pieces: Reals) -> dict[str, Reals]:
+    """How far each limit is, with a row for each period. `across` holds the branches' angle differences."""
+    network, dispatch, ratings = model.network, model.dispatch, model.ratings
+    unused, (size, allowed) = np.full((2, len(model.source)), np.inf), ratings.sides(model.forms @ products)
+    np.minimum.at(unused, (1 * (ratings.p >= model.rows["pt"].start), ratings.branch), allowed - size)
+    vm, across, amounts, sent, received = (
+        values.reshape(model.periods, -1)
+        for values in (magnitudes, across, model.pieces.to_quantities @ pieces, *unused)
+    )
+    room = {
+        "vmin": vm - network.vmin, "vmax": network.vmax - vm, "flow_from": sent, "flow_to": received,
+        "angle_min": across - network.angle_min, "angle_max": network.angle_max - across,
+        "capability": (dispatch.side.limit - (dispatch.side.matrix @ amounts.T).T)[:, ~dispatch.side.is_equality],
+    }  # fmt: skip
+    for end, left in (("min", amounts - dispatch.lower), ("max", dispatch.upper - amounts)):
+        room |= {prefix + end: left[:, dispatch.parts[quantity]] for prefix, quantity in QUANTITY_LIMITS.items()}
+    return room
+
+
+def limit_fields(model: Model, state: State, products: Reals, estimate: Estimate) -> list[dict[str, Any]]:
+    """For each period, the fields of an operating point about its limits. The prices are the relaxation's."""
+    across, (real, imaginary) = (
+        state.angles[model.source] - state.angles[model.target],
+        estimate.products[model.buses :].reshape(2, -1),
+    )
+    room = _room(model, state.magnitudes, across, products, state.pieces)
+    relaxed = across + np.angle((real + 1j * imaginary) * np.exp(-1j * across))
+    idle = _room(model, np.sqrt(np.abs(estimate.products[: model.buses])), relaxed, estimate.products, estimate.pieces)
+    prices, periods = limit_prices(model, estimate.multipliers, estimate.products), []
+    for period in range(model.periods):
+        reached, every = {}, {}
+        for kind, (table, rows, values, _) in prices.items():
+            unit = 1.0 if table == "bus" else np.rad2deg(1.0) if kind.startswith("angle") else model.case.base_mva
+            weights = values[period] * (idle[kind][period] < _IDLE) / unit
+            every[kind] = np.bincount(rows, weights, len(getattr(model.case, table))).astype(float)
+            reached[kind] = rows[room[kind][period] < _BINDING]
+        every["flow"], reached["flow"] = (
+            every["flow_from"] + every["flow_to"],
+            np.append(reached["flow_from"], reached["flow_to"]),
+        )
+        periods.append({
+            "binding": {kind: np.unique(reached[kind]) for kind in _KINDS},
+            "shadow_prices": {kind: every.pop(kind) for kind in _KINDS},
+            "_other_prices": every,
+        })  # fmt: skip
+    return periods
