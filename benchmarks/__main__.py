@@ -20,6 +20,7 @@ from benchmarks.suites import (
     revision,
     sdplib,
     solving,
+    spellings,
 )
 
 SUITES = {
@@ -27,6 +28,7 @@ SUITES = {
     "stock": solving.STOCK,
     "routes": solving.ROUTES,
     "general": general.GENERAL,
+    "spellings": spellings.SPELLINGS,
     "clarabel": solving.CLARABEL,
     "clarabel-settings": solving.CLARABEL_SETTINGS,
     "scale": solving.SCALE,

@@ -12,7 +12,7 @@ from pathlib import Path
 import csdrcore as csdr
 from benchmarks.job import Job
 
-_MODULES = {"solve": "solve_tasks", "restart": "solve_tasks", "general": "general_tasks"}
+_MODULES = {"solve": "solve_tasks", "restart": "solve_tasks", "general": "general_tasks", "spelling": "spelling_tasks"}
 
 
 def main(description: str, output: str) -> None:

@@ -36,6 +36,13 @@ def ranges(starts: Indices, sizes: Indices) -> Indices:
     return np.arange(places[-1], dtype=np.int64) + (starts - places[:-1]).repeat(sizes)
 
 
+def sums_at(places: Indices, values: Numbers, count: int) -> Numbers:
+    """As np.bincount, but also for complex values."""
+    sums = np.zeros(count, values.dtype)
+    np.add.at(sums, places, values)
+    return sums
+
+
 def inverse_permutation(order: Indices) -> Indices:
     inverse = np.empty_like(order)
     inverse[order] = np.arange(len(order))

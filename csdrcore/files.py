@@ -22,6 +22,11 @@ _MARKS = (
 )
 
 
+def suffix_of(path: Path) -> str:
+    """In lower case, and before any .gz."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
 def read_bytes(path: Path) -> bytes:
     """The file's content, unpacked if it is gzipped."""
     too_large = InputError(f"{path}: the file is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")

@@ -9,10 +9,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import scipy.io
+import scipy.sparse
 
 from csdrcore.errors import InputError
 from csdrcore.files import MAX_FILE_BYTES
+from csdrcore.validation import stored_positions
 
 _HEADER, _DEEPEST = 128, 40
 _INT32, _UINT32, _MATRIX, _COMPRESSED = 5, 6, 14, 15
@@ -84,6 +87,16 @@ class _Checker:
         return 4 + (2 if kind == _SPARSE else 0) + (is_complex and kind != _CHAR), 0
 
 
+def _check_sparse(value: Any) -> None:
+    if scipy.sparse.issparse(value):
+        stored_positions(value, "a sparse matrix")
+    elif isinstance(value, scipy.io.matlab.mat_struct | dict):
+        _check_sparse(list((value if isinstance(value, dict) else vars(value)).values()))
+    elif isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype == object):
+        for item in value if isinstance(value, list) else value.flat:
+            _check_sparse(item)
+
+
 def load_mat(content: bytes, path: Path, *, squeeze: bool = True) -> dict[str, Any]:
     if content.startswith(b"MATLAB 7.3"):
         raise InputError(f"{path}: MAT files of version 7.3 are not supported; save it with the option '-v7'")
@@ -93,6 +106,7 @@ def load_mat(content: bytes, path: Path, *, squeeze: bool = True) -> dict[str, A
         with warnings.catch_warnings():
             warnings.simplefilter("error", scipy.io.matlab.MatReadWarning)  # a variable that is given twice
             variables = scipy.io.loadmat(io.BytesIO(content), simplify_cells=squeeze)
+        _check_sparse(variables)
     except Exception as error:  # SciPy raises many kinds for a damaged file
         raise InputError(f"{path}: this is not a readable MAT file ({error})") from None
     return {name: value for name, value in variables.items() if not name.startswith("__")}

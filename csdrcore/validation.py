@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from csdrcore.arrays import Numbers, Reals, run_numbers, starts_of
 from csdrcore.errors import InputError
+from csdrcore.memory import require_memory
 
 
 def dense_array(value: Any, name: str) -> Numbers:
@@ -18,6 +19,8 @@ def dense_array(value: Any, name: str) -> Numbers:
     if isinstance(value, cvxopt.spmatrix):
         value = cvxopt.matrix(value)
     elif sp.issparse(value):
+        stored_positions(value, name, vector=True)
+        require_memory(16.0 * math.prod(value.shape), None, f"{name} as a dense array", "is its size right?")
         value = value.toarray()
     try:
         array = np.asarray(value)
@@ -65,9 +68,9 @@ def _as_sparse(value: Any, name: str, vector: bool) -> Any:
     return value if value.format in ("coo", "csr", "csc") else sp.coo_array(value)
 
 
-def stored_positions(value: Any, name: str) -> tuple[tuple[int, int], Any, Any]:
+def stored_positions(value: Any, name: str, *, vector: bool = False) -> tuple[tuple[int, int], Any, Any]:
     """Any matrix's shape, and the rows and columns of its stored entries. SciPy trusts these, so they are checked."""
-    matrix = _as_sparse(value, name, False)
+    matrix = _as_sparse(value, name, vector)
     if matrix.format == "coo":
         rows, columns = matrix.coords
     else:

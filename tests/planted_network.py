@@ -20,7 +20,7 @@ def _flows(branch, v):
     return f, t, BASE * sent, BASE * received
 
 
-def planted_network(seed, n, periods):
+def planted_network(seed, n, periods, rating="apparent"):
     """The case, the loads and voltages of each period, and the cost of that point. Many limits pass through it."""
     rng = np.random.default_rng(seed)
 
@@ -41,7 +41,9 @@ def planted_network(seed, n, periods):
     branch[:, col.BR_R], branch[:, col.BR_B] = branch[:, col.BR_X] * rng.uniform(0, 0.5, m), rng.uniform(0, 0.2, m)
     branch[:, col.TAP], branch[:, col.SHIFT] = rng.choice([0, 0.92, 1.1], m), rng.choice([0, 0, -12, 5], m)
     f, t, sent, received = _flows(branch, v)
-    branch[:, col.RATE_A] = np.maximum(abs(sent), abs(received)).max(axis=0) * rng.choice([0, 1 + 1e-12, 1.1, 2], m)
+    powers = np.array([sent, received])
+    rated = {"apparent": powers, "real": powers.real, "current": powers / np.array([v[:, f], v[:, t]])}[rating]
+    branch[:, col.RATE_A] = abs(rated).max(axis=(0, 1)) * rng.choice([0, 1 + 1e-12, 1.1, 2], m)
     branch[:, col.ANGMIN], branch[:, col.ANGMAX] = around(np.angle(v[:, f] / v[:, t], deg=True), 20, 360)
     one_sided = (branch[:, col.ANGMIN] == -360) | (branch[:, col.ANGMAX] == 360)
     branch[one_sided, col.ANGMIN], branch[one_sided, col.ANGMAX] = -360, 360
@@ -73,4 +75,4 @@ def planted_network(seed, n, periods):
     for buses, power in ((f, -sent), (t, -received), (at, output), ([n - 1], 1j * dc[1] - dc[0]), ([0], delivered)):
         np.add.at(loads, (slice(None), buses), power)
     cost = float(((quadratic * output.real + linear) * output.real).sum())
-    return csdr.opf.Case(BASE, bus, gen, branch, gencost, dcline), loads, v, cost
+    return csdr.opf.Case(BASE, bus, gen, branch, gencost, dcline, rating=rating), loads, v, cost

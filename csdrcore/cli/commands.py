@@ -10,6 +10,7 @@ import csdrcore as csdr
 from csdrcore.cli import json_output, plots, report
 from csdrcore.conversion.convert import CONVERSION_OPTIONS
 from csdrcore.conversion.converted import decomposition_of
+from csdrcore.conversion.solution import STATUS_OF_DUAL
 from csdrcore.errors import InputError
 from csdrcore.files import require_writable
 from csdrcore.formats.export import writer_for
@@ -20,7 +21,6 @@ from csdrcore.opf.bound.start import starting_point
 from csdrcore.opf.files.writing import require_case_name
 from csdrcore.solver.effort import expected_effort
 
-_SWAPPED = {"infeasible": "unbounded", "unbounded": "infeasible"}
 _CASE_FLAGS = {
     "preset": "--preset", "objective": "--objective", "flow_limits": "--flow-limits", "loads": "--periods",
     "ramp": "--ramp", "local": "--local", "cuts": "--cuts", "gap": "--gap", "rating": "--rating",
@@ -65,7 +65,7 @@ def _in_the_files_terms(stored: StoredProgram, options: dict[str, Any]) -> csdr.
     solution = csdr.solve(stored.program, **options)
     return replace(
         solution,
-        status=_SWAPPED.get(solution.status, solution.status) if stored.is_dual else solution.status,
+        status=STATUS_OF_DUAL.get(solution.status, solution.status) if stored.is_dual else solution.status,
         objective=None if solution.objective is None else stored.scale * solution.objective + stored.offset,
     )
 

@@ -14,6 +14,7 @@ from csdrcore.validation import integer
 
 # An iterate that misses the tolerance is "inaccurate" up to this accuracy, and "failed" beyond it.
 USABLE = 1e-3
+STATUS_OF_DUAL = {"infeasible": "unbounded", "unbounded": "infeasible"}  # any other stays
 
 
 @dataclass(frozen=True)

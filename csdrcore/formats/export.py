@@ -15,7 +15,7 @@ from csdrcore.arrays import Indices, Reals, inverse_permutation, run_numbers, wi
 from csdrcore.conversion.block_program import BlockProgram
 from csdrcore.conversion.converted import ConvertedProgram, decomposition_of
 from csdrcore.errors import InputError
-from csdrcore.files import atomic_output
+from csdrcore.files import atomic_output, suffix_of
 from csdrcore.validation import real_vector
 
 
@@ -137,7 +137,7 @@ _WRITERS: dict[str, _Writer] = {".dat-s": _write_sdpa, ".cbf": _write_cbf, ".mat
 
 
 def writer_for(path: Path) -> _Writer:
-    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    suffix = suffix_of(path)
     if suffix not in _WRITERS or path.name.lower().endswith(".mat.gz"):
         raise InputError(f"{path}: the name must end in .dat-s or .cbf (with or without .gz), or in .mat")
     return _WRITERS[suffix]

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from csdrcore.errors import InputError
-from csdrcore.files import read_bytes
+from csdrcore.files import read_bytes, suffix_of
 from csdrcore.formats.cbf_reader import read_cbf
 from csdrcore.formats.sdpa_reader import read_sdpa
 from csdrcore.formats.sedumi_reader import is_sedumi, read_sedumi
@@ -15,16 +15,12 @@ from csdrcore.matfiles import load_mat
 _SDPA_SUFFIXES = (".dat-s", ".dat", ".sdpa")
 
 
-def _suffix(path: Path) -> str:
-    return Path(path.name.lower().removesuffix(".gz")).suffix
-
-
 def holds_program(path: Path) -> bool:
     """A MAT file may also hold a power flow case."""
-    if _suffix(path) == ".mat":
+    if suffix_of(path) == ".mat":
         with suppress(InputError):
             return is_sedumi(load_mat(read_bytes(path), path))
-    return _suffix(path) in (*_SDPA_SUFFIXES, ".cbf")
+    return suffix_of(path) in (*_SDPA_SUFFIXES, ".cbf")
 
 
 def read_program(path: str | os.PathLike[str]) -> StoredProgram:
@@ -32,11 +28,11 @@ def read_program(path: str | os.PathLike[str]) -> StoredProgram:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be a file name, not {type(path).__name__}")
     source = Path(path)
-    if _suffix(source) in _SDPA_SUFFIXES:
+    if suffix_of(source) in _SDPA_SUFFIXES:
         return StoredProgram(read_sdpa(source))
-    if _suffix(source) == ".cbf":
+    if suffix_of(source) == ".cbf":
         return read_cbf(read_bytes(source), source)
-    if _suffix(source) != ".mat":
+    if suffix_of(source) != ".mat":
         raise InputError(f"{source}: the name must end in .dat-s, .cbf or .mat, with or without .gz")
     variables = load_mat(read_bytes(source), source)
     try:

@@ -103,8 +103,7 @@ class Case:
         choice(self.rating, "rating", RATINGS)
         counts = {name: 0 if (table := getattr(self, name)) is None else len(table) for name in TABLES}
         self.__dict__["origin"] = self.origin.with_rows(counts)
-        with located(self.origin, rows_only=True):
-            self._check()
+        self._check()
 
     def __repr__(self) -> str:
         return f"Case({self.name!r}, {len(self.bus)} buses, {len(self.gen)} generators, {len(self.branch)} branches)"

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from csdrcore._kernels import hermitian_cholesky
-from csdrcore.arrays import Indices, Numbers, Reals, run_numbers
+from csdrcore.arrays import Indices, Numbers, Reals, run_numbers, sums_at
 from csdrcore.chordal.graph import Graph, components
 from csdrcore.chordal.ordering import approximate_minimum_degree
 
@@ -15,8 +15,7 @@ _BISECTIONS = 9  # of 18 orders of magnitude, which leaves the shift at most 9% 
 def hermitian_from_lower(order: int, first: Indices, second: Indices, values: Numbers) -> sp.csc_array:
     """Repeated entries are summed once, so that the two triangles agree exactly."""
     keys, place = np.unique(first * order + second, return_inverse=True)
-    sums = np.zeros(len(keys), complex)
-    np.add.at(sums, place, values)
+    sums = sums_at(place, values.astype(complex), len(keys))
     first, second = np.divmod(keys, max(order, 1))
     off = first != second
     places = np.append(first, second[off]), np.append(second, first[off])

@@ -87,10 +87,14 @@ class Stock:
     def _leg(self, point: Point, tolerance: float, iterations: int) -> Point:
         # conelp starts its own pair tau, kappa at a product of 1, so that must be the mean of the others.
         unit, arguments = float(point.s @ point.z) / max(self._cones.degree, 1) or 1.0, self._arguments
+        y = cvxopt_vector(point.z[len(self._program.rows) :])
+        starts = {
+            "primalstart": {"x": cvxopt_vector(point.x / unit), "s": self._embedded(point.s / unit, dual=False)},
+            "dualstart": {"y": y, "z": self._embedded(point.z, dual=True)},
+        }
         result = cvxopt.solvers.conelp(
             **arguments | {"h": arguments["h"] / unit, "b": arguments["b"] / unit},
-            primalstart={"x": cvxopt_vector(point.x / unit), "s": self._embedded(point.s / unit, dual=False)},
-            dualstart={"y": cvxopt_vector(point.z[len(self._program.rows) :]), "z": self._embedded(point.z, dual=True)},
+            **(starts if self._cones.degree else {}),  # without a cone, conelp takes no start for interior
             kktsolver=self._factor,
             options={
                 "show_progress": False, "maxiters": iterations, "refinement": 1, "reltol": tolerance,

@@ -85,8 +85,9 @@ def test_clarabel_solves_the_converted_program():
     ],
     ids=lambda check: check.__name__,
 )
-def test_cvxpys_own_solver_tests(check):
-    check(solver=Solver())  # each asserts values and multipliers itself
+@pytest.mark.parametrize("solver", ["native", "conelp"])
+def test_cvxpys_own_solver_tests(check, solver):
+    check(solver=Solver(solver=solver))  # each asserts values and multipliers itself
 
 
 def test_both_ways_to_write_max_cut_are_decomposed():

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from csdrcore.arrays import Indices, Numbers, ranges, run_numbers, starts_of
+from csdrcore.arrays import Indices, Numbers, ranges, run_numbers, starts_of, sums_at
 from csdrcore.chordal.choice import choose_supernodes
 from csdrcore.chordal.completion import max_det_completion
 from csdrcore.chordal.cost import Constraints
@@ -108,8 +108,7 @@ class FreeEntries:
         """Each split block, from its cliques."""
         cone, (rows, values) = self._old.cone, self._on_cliques(vector)
         rows, place, counts = np.unique(rows, return_inverse=True, return_counts=True)
-        sums = np.zeros(len(rows), values.dtype)
-        np.add.at(sums, place, values / counts[place] if mean else values)
+        sums = sums_at(place, values / counts[place] if mean else values, len(rows))
         (_, i, j), bounds = cone.locate(rows), np.searchsorted(rows, cone.offsets)
         parts = ((slice(bounds[k], bounds[k + 1]), cone.orders[k]) for k in self._blocks)
         return [sp.coo_array((sums[part], (i[part], j[part])), shape=(n, n)) for part, n in parts]

@@ -15,12 +15,11 @@ from csdrcore.arrays import Indices, Reals, inverse_permutation, starts_of
 from csdrcore.conversion.cone import Cone
 from csdrcore.conversion.program import ProgramData
 from csdrcore.conversion.reformulation.rows import RealRows, column, mirrored, real_entries, real_row_counts
-from csdrcore.conversion.solution import Solution, dense_z
+from csdrcore.conversion.solution import STATUS_OF_DUAL, Solution, dense_z
 
 _LEAST_PIVOT = 1e-3  # share of its row's largest entry
 _MOST_CANCELLATION = 30  # a shift that exceeds the constraints' constants by more would cost them their digits
 _ROUNDING = 1e-15
-_SWAPPED = {"infeasible": "unbounded", "unbounded": "infeasible"}
 
 
 def pivots_of(real: RealRows, data: ProgramData) -> Indices:
@@ -123,7 +122,7 @@ class Turning:
         )
         return replace(
             solution,
-            status=_SWAPPED.get(solution.status, solution.status),
+            status=STATUS_OF_DUAL.get(solution.status, solution.status),
             objective=None if x is None or z is None else float(self._old.c @ x),
             history=tuple(history), x=x, y=y, s=s, z=z, _cone=cone, _is_equivalent=True,
         )  # fmt: skip

@@ -1,6 +1,7 @@
 """Names the loads and limits that a proof of infeasibility rests on most.
 
 The proof is a weighted sum of constraints. Each weighs by how much of the proof a small relative change of it undoes.
+A limit on power may be tiny or 0, so its change is relative to its sum with the load that weighs most.
 """
 
 import numpy as np
@@ -55,28 +56,27 @@ def _described(model: Model, kind: str, prices: Prices, period: int, index: int)
 
 
 def _ramp_prices(model: Model, ray: Reals) -> Prices:
-    """Under the earlier period, and with the limit in the value. One of 0 would otherwise never be named."""
+    """Under the earlier of the two periods."""
     side, dispatch = model.side, model.dispatch
     ramps = np.arange(model.periods * len(dispatch.side.limit), len(side.limit))
-    values = np.zeros(len(model.pieces.lower))
+    values, limits = np.zeros((2, len(model.pieces.lower)))
     first_pieces = side.matrix.sorted_indices().indices[side.matrix.indptr[ramps]]
-    np.add.at(values, first_pieces, np.abs(ray[model.rows["side"]][ramps]) * np.maximum(side.limit[ramps], 0.01))
-    count = len(dispatch.gen_rows)
-    return Prices("gen", dispatch.gen_rows, values.reshape(model.periods, -1)[:, :count], np.ones(count))
+    np.add.at(values, first_pieces, np.abs(ray[model.rows["side"]][ramps]))
+    limits[first_pieces], count = side.limit[ramps], len(dispatch.gen_rows)
+    return Prices("gen", dispatch.gen_rows, values.reshape(model.periods, -1)[:, :count], limits[:count])
 
 
 def _weighted(model: Model, ray: Reals) -> dict[str, Prices]:
-    found = limit_prices(model, ray, None)
+    """With weights in place of the prices."""
+    found = limit_prices(model, ray, None) | {"ramp": _ramp_prices(model, ray)}
     sent, received = found.pop("flow_from"), found.pop("flow_to")
-    on_loads = (ray[model.balance] * model.demands[0]).reshape(2, model.periods, -1).sum(axis=0)
-    found |= {
-        "flow": sent._replace(values=sent.values + received.values),
-        "load": Prices("bus", model.network.bus_rows, np.maximum(on_loads, 0), np.ones(on_loads.shape[1])),
-        "ramp": _ramp_prices(model, ray),
-    }
-    return {
-        kind: p._replace(values=p.values * np.abs(np.where(p.values > 0, p.limits, 0))) for kind, p in found.items()
-    }
+    found["flow"] = sent._replace(values=sent.values + received.values)
+    on_loads = np.maximum((ray[model.balance] * model.demands[0]).reshape(2, model.periods, -1).sum(axis=0), 0)
+    heaviest = np.abs(model.loads).flat[on_loads.argmax()]
+    for kind, prices in found.items():
+        sizes = np.abs(prices.limits) + (0 if kind.startswith(("v", "angle")) else heaviest)
+        found[kind] = prices._replace(values=prices.values * np.where(prices.values > 0, sizes, 0))
+    return found | {"load": Prices("bus", model.network.bus_rows, on_loads, on_loads[0])}
 
 
 def conflict(model: Model, ray: Reals) -> tuple[Cause, ...]:

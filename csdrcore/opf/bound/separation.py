@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from csdrcore.arrays import Flags, Indices, Reals, run_numbers
+from csdrcore.arrays import Flags, Reals, run_numbers, sums_at
 from csdrcore.conversion.recovery import entries_of
 from csdrcore.opf.bound.cuts import Cuts, is_lifted, is_rating
 from csdrcore.opf.bound.run import Run
@@ -12,12 +12,6 @@ from csdrcore.opf.model.equations import Model
 _NOISE, _WORTHWHILE = 1e-6, 1e-4  # per unit, and as a share of the highest score
 _FEWEST_PAIRS, _PAIRS_PER_BUS = 60, 0.2  # that the first round may add to the pattern; each round doubles them
 _IDLE = 1e-6  # share of the most important cut's weight
-
-
-def _sums(cuts: Indices, values: np.ndarray, count: int) -> np.ndarray:
-    sums = np.zeros(count, values.dtype)
-    np.add.at(sums, cuts, values)
-    return sums
 
 
 class Selection:
@@ -47,15 +41,15 @@ class Selection:
         )
         diagonal = np.maximum(entries_of(z, layout, *[np.arange(self._model.buses)] * 2).real, 1e-12)
         w, with_own = diagonal[cuts.buses], entries_of(z, layout, at, cuts.buses[owner])
-        power = _sums(owner, a * with_own, count).conj()
+        power = sums_at(owner, a * with_own, count).conj()
         deviation = np.sqrt(np.maximum(diagonal[at] - np.abs(with_own) ** 2 / w[owner], 0))
         cut, first, second = cuts.pairs()
         entries, most = entries_of(z, layout, at[first], at[second]), deviation[first] * deviation[second]
         covariance = np.where(entries == 0, 0, entries - with_own[first] * with_own[second].conj() / w[cut])
         covariance *= np.minimum(1, most / np.maximum(np.abs(covariance), 1e-300))
-        variance = _sums(cut, (a[first] * covariance * a[second].conj()).real * (1 + (first != second)), count)
+        variance = sums_at(cut, (a[first] * covariance * a[second].conj()).real * (1 + (first != second)), count)
         left = cuts.on_current * (np.abs(power) ** 2 / w + variance) + (cuts.on_power.conj() * power).real
-        return left + cuts.on_voltage * w - cuts.limit, _sums(cut, 1.0 * (entries == 0), count)
+        return left + cuts.on_voltage * w - cuts.limit, sums_at(cut, 1.0 * (entries == 0), count)
 
     def _around(self, chosen: Flags) -> Flags:
         """The cuts at the buses that the chosen ones touch."""

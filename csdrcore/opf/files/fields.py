@@ -35,7 +35,7 @@ def find_struct(variables: Mapping[Any, Any], where: str) -> tuple[tuple[str, ..
 
 
 def _version(fields: Mapping[Any, Any]) -> str:
-    return str(np.squeeze(fields.get("version", ""))).removesuffix(".0")
+    return str(np.squeeze(fields.get("version", ""))).strip().removesuffix(".0")
 
 
 def in_version_2(fields: Mapping[Any, Any]) -> dict[Any, Any]:

@@ -119,6 +119,8 @@ class _Reader:
             return name, self._range()
         if kind in ("string", "sq_string", "null_string", "null_sq_string"):
             return name, self._text()
+        if kind == "lazy_index":
+            return name, self.variable(depth + 1)[1]
         if kind == "cell":
             rows, columns = self._shape()
             items = [self.variable(depth + 1)[1] for _ in range(rows * columns)]

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from csdrcore.errors import InputError
-from csdrcore.files import beginning, decode, read_bytes
+from csdrcore.files import beginning, decode, read_bytes, suffix_of
 from csdrcore.opf.case import Case, located
 from csdrcore.opf.files.case_files import read_fields
 from csdrcore.opf.files.catalog import find_case
@@ -26,7 +26,7 @@ def _from_fields(fields: Mapping[Any, Any], name: str, origin: Origin) -> Case:
 def _from_file(path: Path) -> Case:
     content, name = read_bytes(path), path.name.partition(".")[0]
     try:
-        if not beginning(content).startswith("{"):
+        if not beginning(content).startswith("{") and suffix_of(path) != ".json":
             fields, origin = read_fields(content, path)
             return _from_fields(fields, name, origin)
         with located(Origin(str(path))):

@@ -10,8 +10,7 @@ from csdrcore.opf.model.estimate import Estimate
 from csdrcore.opf.model.prices import QUANTITY_LIMITS, limit_prices
 from csdrcore.opf.point.state import State
 
-_BINDING = 1e-4  # per unit, or radians
-_IDLE = 1e-3  # the same; the multiplier of a limit that is further away is the solver's noise
+_BINDING = 1e-4  # per unit, or radians; the multiplier of a limit that is further away is the solver's noise
 _KINDS = (
     "vmin",
     "vmax",
@@ -61,7 +60,7 @@ def limit_fields(model: Model, state: State, products: Reals, estimate: Estimate
         reached, every = {}, {}
         for kind, (table, rows, values, _) in prices.items():
             unit = 1.0 if table == "bus" else np.rad2deg(1.0) if kind.startswith("angle") else model.case.base_mva
-            weights = values[period] * (idle[kind][period] < _IDLE) / unit
+            weights = values[period] * (idle[kind][period] < _BINDING) / unit
             every[kind] = np.bincount(rows, weights, len(getattr(model.case, table))).astype(float)
             reached[kind] = rows[room[kind][period] < _BINDING]
         every["flow"], reached["flow"] = (

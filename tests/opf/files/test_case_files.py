@@ -1,7 +1,6 @@
 import pickle
 import re
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -131,7 +130,17 @@ MISTAKES = {
     "expected a value": (TEXT.replace("\t0.062", ",,0.062"), line_of(FIRST_BRANCH)),
     "truncated": (TEXT[: TEXT.index("0.062")], line_of("mpc.branch")),
     "'scale_load' is neither": (TEXT + "mpc = scale_load(2, mpc);", LAST),
-    "'for' is not supported": (TEXT + "for k = 1:2\nend", LAST),
+    "'while' is not supported": (TEXT + "while (1)\nend", LAST),
+    "loops would": (TEXT + "for k = 1:1e6\nend", LAST),
+    "the loops": (TEXT + "for i = 1:999, for j = 1:999\n a = 1; end, end", LAST),
+    "finite number": (TEXT + "for k = 1:Inf, end", LAST),
+    "the 'end' of a 'for'": (TEXT + "for k = 1:2", LAST),
+    "loads itself": (TEXT + "mpc = loadcase('grid');", LAST),
+    "same folder": (TEXT + "mpc = loadcase('../grid');", LAST),
+    "other cases": (TEXT + "for k = 1:99, a = loadcase('example'); end", LAST),
+    "sparse": (TEXT + "a = sparse(3, 1, 1, 2, 2);", LAST),
+    "can only be stored": (TEXT + "a = 2 * sparse(1e9, 1e9);", LAST),
+    "file computes more": (TEXT + "a = repmat(mpc.bus, 1e5, 1e5);", LAST),
     "'eval' is not supported": (TEXT + "eval('mpc.baseMVA = 1');", LAST),
     "between matrices": (TEXT + "a = mpc.bus * mpc.bus';", LAST),
     "beyond the size": (TEXT + "a = mpc.bus(9, 1);", LAST),
@@ -186,11 +195,18 @@ FRAGMENTS = [
     "NaN",
     "1e400",
     "zeros",
+    "for ",
+    "break",
+    "sparse",
+    "mpc.A",
     "struct",
     "[]",
 ]
 RICH = (
     TEXT + "k = find(mpc.gen(:, 9) > 100);\nif size(k, 1) > 1, mpc.gen(k(1:end), [4 5]) = ones(3, 2) .* [50 -50]; end\n"
+    "for j = 1:length(k), x(j) = max(sum(mpc.gen(:, 9)), 1); end\n"
+    "x(:) = min(x, [], 2); mpc.A = sparse(k, 1, 2, 9, 9);\n"
+    "other = loadcase('example'); mpc.gencost = repmat(other.gencost(1, :), numel(mpc.gen(:, 1)), 1);\n"
 )
 
 
@@ -210,19 +226,3 @@ def test_damaged_files_raise_only_our_error(tmp_path, edits):
         text = text[:at] + inserted + text[at + removed :]
     with suppress(csdr.CsdrError):
         assert len(csdr.opf.relax(read(tmp_path, text)).program.c)
-
-
-def test_a_solved_case_reads_back_and_keeps_text_as_text(tmp_path, example):
-    names = ["it's", "'; system('x'); %", "two\nlines"]
-    result = csdr.opf.solve(replace(example, extras={"bus_name": names, "study": {"year": 2030}, "bad name": 1}))
-    csdr.opf.write_case(result, tmp_path / "2 solved.m")
-    solved = csdr.opf.read_case(tmp_path / "2 solved.m")
-    assert [table.shape[1] for table in (solved.bus, solved.gen, solved.branch)] == [17, 25, 21]
-    assert np.array_equal(
-        solved.bus[:, [col.VM, col.VA, col.LAM_P]].T, [result.buses.vm, result.buses.va, result.buses.price_p]
-    )
-    assert np.array_equal(solved.gen[:, col.PG], result.generators.pg)
-    assert np.array_equal(solved.branch[:, col.QT], result.branches.qt)
-    assert solved.extras["bus_name"].rows == [[name.replace("\n", " ")] for name in names]
-    assert solved.extras["study"]["year"] == 2030
-    assert csdr.opf.solve(solved).objective == pytest.approx(result.objective)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support import EXAMPLE_TEXT
 
 import csdrcore as csdr
 from csdrcore.opf import columns as col
@@ -213,3 +214,18 @@ def test_changes_in_place_are_checked(example):
 def test_tables_that_are_not_modelled_are_reported(example):
     with pytest.warns(csdr.CsdrWarning, match="'storage' is not modelled"):
         assert "need not hold" in csdr.opf.solve(replace(example, extras={"storage": np.ones((1, 3))})).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ("mpc.version = ''; mpc.gen = mpc.gen(:, 1:10);", "MATPOWER drops those"),
+        ("mpc.branch(3, 11) = 2;", "row 3, is neither 0 nor 1"),
+        ("mpc.dcline = [1 2 1 0 0 0 0 1 1 0 9 0 0 0 0 0 0];", "toggle_dcline"),
+        ("mpc.branch(2, 12) = -360;", "at most 180 degrees apart"),
+    ],
+)
+def test_where_matpower_would_differ_there_is_a_warning(tmp_path, change, message):
+    (tmp_path / "grid.m").write_text(EXAMPLE_TEXT + change)
+    with pytest.warns(csdr.CsdrWarning, match=message):
+        assert csdr.opf.solve(tmp_path / "grid.m").exact

@@ -7,7 +7,7 @@ import numpy as np
 
 from csdrcore.arrays import Indices
 from csdrcore.opf import columns as col
-from csdrcore.opf.case import Case
+from csdrcore.opf.case import Case, located
 from csdrcore.opf.files.fields import case_of
 from csdrcore.opf.files.nets.dc_lines import dc_costs, dc_table, generated_power
 from csdrcore.opf.files.nets.exported import as_runopp_means
@@ -38,6 +38,10 @@ def _notes(internal: Internal) -> tuple[str, ...]:
         notes.append(f"no slack supplies {len(dark)} bus(es), first bus {dark[0]}: as in runopp, they are left out")
     if net.load.filter(regex="^const_[zi]").fillna(0).to_numpy().any():
         notes.append("loads that depend on the voltage are taken as constant power, as in runopp")
+    if any(net["_is_elements"][name].any() for name in ("asymmetric_load", "asymmetric_sgen")):
+        notes.append("asymmetric loads and generators count as balanced, as in runpp, whereas runopp leaves them out")
+    if net.sn_mva != 1 and net.dcline.loss_mw[net.dcline.in_service.to_numpy(bool)].any():
+        notes.append("the DC lines' loss_mw is taken in MW, whereas runopp multiplies it by sn_mva")
     return tuple(notes)
 
 
@@ -79,7 +83,9 @@ def case_of_internal(internal: Internal, name: str, file: str = "") -> Case:
         "dcline": tuple(("dcline", index) for index in lines.index.tolist()),
         "bus": tuple(("bus", number) for number in numbers.tolist()),
     }
-    return case_of(as_runopp_means(fields), name, Origin(file, elements=elements, notes=_notes(internal)))
+    origin = Origin(file, elements=elements, notes=_notes(internal))
+    with located(origin, rows_only=True):
+        return case_of(as_runopp_means(fields), name, origin)
 
 
 def case_of_net(net: Any, name: str, file: str = "") -> Case:

@@ -12,8 +12,10 @@ import numpy as np
 
 from csdrcore.arrays import Indices, Reals
 from csdrcore.errors import CsdrError, InputError, import_extra
+from csdrcore.opf import columns as col
 from csdrcore.opf.files.nets.exported import ROOM
 from csdrcore.opf.origin import Element
+from csdrcore.validation import positive_number
 
 _LARGEST_INDEX = 10**8  # pandapower allocates an array of this length
 _ON_BUSES = (
@@ -64,6 +66,16 @@ def _check_limits(net: Any) -> None:
         raise InputError(f"the net lacks limits that runopp needs too. {'. '.join(problems)}") from None
 
 
+def _add_asymmetric_elements(net: Any, bus: Reals) -> None:
+    """runopp passes over them without a word. runpp sums their phases."""
+    for name, sign in (("asymmetric_load", 1), ("asymmetric_sgen", -1)):
+        table = net[name][net["_is_elements"][name]]
+        rows = net["_pd2ppc_lookups"]["bus"][table.bus.to_numpy(np.int64)]
+        for column, power in ((col.PD, "p_{}_mw"), (col.QD, "q_{}_mvar")):
+            total = table[[power.format(phase) for phase in "abc"]].to_numpy(float).sum(axis=1)
+            np.add.at(bus[:, column], rows, sign * total * table.scaling.to_numpy(float))
+
+
 @dataclass(frozen=True, eq=False)
 class Internal:
     """`net` is a copy, with two more generators for each DC line. `ppci` has the rows of `ppc` that are in service."""
@@ -75,6 +87,8 @@ class Internal:
     @classmethod
     def of(cls, source: Any) -> "Internal":
         net = copy.deepcopy(source)
+        for name in ("sn_mva", "f_hz"):
+            positive_number(net[name], name)
         _check_indices(net)
         _check_limits(net)
         pandapower_function("auxiliary._init_runopp_options")(
@@ -83,7 +97,9 @@ class Internal:
         )  # fmt: skip
         pandapower_function("auxiliary._add_auxiliary_elements")(net)
         pandapower_function("results.init_results")(net, "opf")
-        return cls(net, *pandapower_function("pd2ppc._pd2ppc")(net))
+        ppc, ppci = pandapower_function("pd2ppc._pd2ppc")(net)
+        _add_asymmetric_elements(net, ppci["bus"])
+        return cls(net, ppc, ppci)
 
     def generators(self) -> list[Element]:
         """For each row of ppci's gen."""

@@ -60,7 +60,7 @@ def _frame(name: str, stored: dict[str, Any]) -> Any:
 
 
 def net_of_json(text: str) -> Any:
-    top = _parsed(text, "the file")
+    top = top if isinstance(top := _parsed(text, "the file"), dict) else {}
     stored = _parsed(top.get("_object"), "the net") if top.get("_class") == "pandapowerNet" else None
     if not isinstance(stored, dict):
         advice = (
