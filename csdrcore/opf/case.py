@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -89,6 +89,7 @@ class Case:
     dclinecost: Reals | None = None
     name: str = "case"
     extras: dict[str, Any] = field(default_factory=dict)
+    _: KW_ONLY
     rating: str = "apparent"
     origin: Origin = Origin()
 

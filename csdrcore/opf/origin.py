@@ -1,6 +1,6 @@
 """What a reader knows about a case beyond its data, so that messages can speak in the source's terms."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from csdrcore.arrays import Indices
 
@@ -15,13 +15,14 @@ class Origin:
     lines: dict[str, Indices] = field(default_factory=dict)
     elements: dict[str, tuple[Element, ...]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()  # warnings for each solve
+    left_out: tuple[str, ...] = ()  # the same, but they rule out an exact result
     row_fields: frozenset[tuple[str, ...]] = frozenset()  # flat arrays among the extras that were rows in the file
 
     def with_rows(self, counts: dict[str, int]) -> "Origin":
         """Without what it knew of tables that now have another number of rows."""
         lines = {name: rows for name, rows in self.lines.items() if len(rows) == counts[name]}
         elements = {name: rows for name, rows in self.elements.items() if len(rows) == counts[name]}
-        return Origin(self.file, lines, elements, self.notes, self.row_fields)
+        return replace(self, lines=lines, elements=elements)
 
     def element(self, table: str, row: int) -> str:
         """Such as "line 3". A cost belongs to its generator or DC line."""

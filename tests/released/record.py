@@ -10,6 +10,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import pandapower.networks
 import surface
 
 import csdrcore as csdr
@@ -30,7 +31,7 @@ def public_values(value):
         return [type(value).__name__, str(value)]
     if not hasattr(value, "__dataclass_fields__"):
         return value
-    members = {name: getattr(value, name) for name in dir(value) if not name.startswith("_")}
+    members = {name: getattr(value, name) for name in surface.public_members(value)}
     return {name: public_values(inner) for name, inner in members.items() if not callable(inner)}
 
 
@@ -45,6 +46,8 @@ def record(folder, checkout):
         named = Path(scratch, "named.m")
         named.write_text((folder / "solved.m").read_text() + "mpc.bus_name = {'north'; 'south'};")
         objects["named case"] = csdr.opf.read_case(named)
+        objects["stored program"] = csdr.formats.read_program(folder / "exported.dat-s")
+        objects["net result"] = csdr.opf.solve(pandapower.networks.case6ww())
         broken = csdr.opf.read_case("example")
         broken.gen[0, 0] = 99
         objects["row failure"] = csdr.opf.solve_many([broken])[0]

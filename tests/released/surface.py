@@ -20,7 +20,8 @@ MODULES = [
     *(f"csdrcore.{name}" for name in ("opf", "qcqp", "formats", "interop.chompack", "interop.cvxpy")),
 ]
 # Users receive these, and do not make them.
-RETURNED = ("CliqueTree", "ConvertedProgram", "Solution", "Result", "PeriodsResult", "Relaxation")
+RETURNED = ("CliqueTree", "ConvertedProgram", "Solution", "Result", "PeriodsResult", "Relaxation", "StoredProgram")
+INTERNAL = ("origin",)
 COMMANDS = [
     "inspect example --json",
     "convert example -o out.dat-s --json",
@@ -30,6 +31,7 @@ COMMANDS = [
     "solve example --max-iterations 1",
     "solve example --time-limit 1e-9",
     "solve example --periods 10",
+    "solve example --periods 10 --json",
     "solve example --memory-limit 1e-6",
     "solve missing.m",
     "solve example --colour",
@@ -52,9 +54,15 @@ def examples():
         "solution": csdr.solve(converted),
         "result": csdr.opf.solve("example"),
         "periods": csdr.opf.solve_periods("example", [1.0, 0.9], ramp=0.2),
+        "rounds": csdr.opf.solve("pglib_opf_case5_pjm", cuts="lazy", rating="current"),
+        "infeasible": csdr.opf.solve_periods("example", [10]),
         "qcqp": csdr.qcqp.solve(-ring / 4, equalities=[(np.diag(row), 1.0) for row in np.eye(7)]),
         "failure": csdr.opf.solve_many(["no such case"])[0],
     }
+
+
+def public_members(value):
+    return [name for name in dir(value) if not name.startswith("_") and name not in INTERNAL]
 
 
 def _arguments(name, function):
@@ -62,7 +70,7 @@ def _arguments(name, function):
         default = "" if argument.default is argument.empty else f"={argument.default!r}"
         if argument.kind is argument.POSITIONAL_OR_KEYWORD:
             yield f"{name} takes {argument.name}{default} in place {place}"
-        elif argument.kind is argument.KEYWORD_ONLY:
+        elif argument.kind is argument.KEYWORD_ONLY and argument.name not in INTERNAL:
             yield f"{name} takes {argument.name}{default}"
 
 
@@ -100,7 +108,7 @@ def _attributes(name, value):
     elif isinstance(value, dict):
         yield from (f"{name}[{key}]" for key in value)
     elif is_dataclass(value):
-        for member in (member for member in dir(value) if not member.startswith("_")):
+        for member in public_members(value):
             inner, path = getattr(value, member), f"{name}.{member}"
             yield path
             yield from _arguments(path, inner) if inspect.ismethod(inner) else _attributes(path, inner)

@@ -41,7 +41,7 @@ def omissions(model: Model) -> tuple[str, ...]:
     ]
     if np.bincount(network.island, case.bus[network.bus_rows, col.BUS_TYPE] == col.REF).max() > 1:
         notes.append(f"an island has several reference buses, and only the first has its angle fixed: {unchecked}")
-    return tuple(notes)
+    return (*notes, *case.origin.left_out)
 
 
 def remarks(model: Model) -> tuple[str, ...]:

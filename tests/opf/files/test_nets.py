@@ -131,10 +131,14 @@ def test_converted_dicts_mean_the_same_or_are_refused(tmp_path):
             csdr.opf.read_case(to_ppc(other, init="flat"))
 
 
-def test_what_is_left_out_rules_out_exact():
+@pytest.mark.parametrize("message", ["'svc' is not modelled", "depend on the voltage"])
+def test_what_is_left_out_rules_out_exact(message):
     net = pn.case6ww()
-    pp.create_svc(net, 4, 1, -10, 1.0, 90)
-    with pytest.warns(csdr.CsdrWarning, match="'svc' is not modelled"):
+    if "svc" in message:
+        pp.create_svc(net, 4, 1, -10, 1.0, 90)
+    else:
+        net.load["const_z_p_percent"] = 30.0
+    with pytest.warns(csdr.CsdrWarning, match=message):
         result = csdr.opf.solve(net)
     assert result.gap < 5e-6
     assert not result.exact

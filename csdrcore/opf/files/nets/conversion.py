@@ -36,13 +36,19 @@ def _notes(internal: Internal) -> tuple[str, ...]:
     live = net.bus.index[net.bus.in_service.to_numpy(bool)]
     if len(dark := live[net["_pd2ppc_lookups"]["bus"][live] >= len(internal.ppci["bus"])]):
         notes.append(f"no slack supplies {len(dark)} bus(es), first bus {dark[0]}: as in runopp, they are left out")
-    if net.load.filter(regex="^const_[zi]").fillna(0).to_numpy().any():
-        notes.append("loads that depend on the voltage are taken as constant power, as in runopp")
     if any(net["_is_elements"][name].any() for name in ("asymmetric_load", "asymmetric_sgen")):
         notes.append("asymmetric loads and generators count as balanced, as in runpp, whereas runopp leaves them out")
     if net.sn_mva != 1 and net.dcline.loss_mw[net.dcline.in_service.to_numpy(bool)].any():
         notes.append("the DC lines' loss_mw is taken in MW, whereas runopp multiplies it by sn_mva")
     return tuple(notes)
+
+
+def _left_out(net: Any) -> tuple[str, ...]:
+    shares = net.load[net.load.in_service.to_numpy(bool)].filter(regex="^const_[zi]").to_numpy(float)
+    note = (
+        "loads that depend on the voltage are taken as constant power, as in runopp: the bound need not hold for them"
+    )
+    return (note,) if np.nan_to_num(shares).any() else ()
 
 
 def _extras(internal: Internal) -> dict[str, Any]:
@@ -81,9 +87,9 @@ def case_of_internal(internal: Internal, name: str, file: str = "") -> Case:
         "gen": tuple(generators[row] for row in own),
         "branch": tuple(internal.branches()),
         "dcline": tuple(("dcline", index) for index in lines.index.tolist()),
-        "bus": tuple(("bus", number) for number in numbers.tolist()),
+        "bus": tuple(("bus" if number in net.bus.index else "added bus", number) for number in numbers.tolist()),
     }
-    origin = Origin(file, elements=elements, notes=_notes(internal))
+    origin = Origin(file, elements=elements, notes=_notes(internal), left_out=_left_out(net))
     with located(origin, rows_only=True):
         return case_of(as_runopp_means(fields), name, origin)
 
