@@ -11,11 +11,9 @@ from typing import Any
 
 import numpy as np
 import scipy.io
-import scipy.sparse
 
 from csdrcore.errors import InputError
 from csdrcore.files import MAX_FILE_BYTES
-from csdrcore.validation import stored_positions
 
 _HEADER, _DEEPEST = 128, 40
 _INT32, _UINT32, _MATRIX, _COMPRESSED = 5, 6, 14, 15
@@ -68,6 +66,20 @@ class _Checker:
         for _, data in parts[plain:]:
             self._matrix(data, depth + 1)
 
+    def _sparse(self, shape: tuple[int, ...], parts: list[tuple[int, memoryview]]) -> None:
+        rows, starts = (
+            np.frombuffer(data if kind in (_INT32, _UINT32) else b"", f"{self._order}i4") for kind, data in parts
+        )
+        starts = starts[: shape[1] + 1]
+        is_sound = (
+            len(starts) == shape[1] + 1
+            and starts[0] == 0
+            and (starts[:-1] <= starts[1:]).all()
+            and starts[-1] <= len(rows)
+        )
+        if not is_sound or not ((rows >= 0) & (rows < shape[0]))[: starts[-1]].all():
+            raise ValueError("a sparse matrix is damaged")
+
     def _expected(self, parts: list[tuple[int, memoryview]], size: int) -> tuple[int, int]:
         """How many plain elements an array must have, and how many arrays after them."""
         (flags,) = struct.unpack_from(f"{self._order}I", parts[0][1])
@@ -84,17 +96,9 @@ class _Checker:
             return plain, count * (len(parts[plain - 1][1]) // length if length > 0 else -1)
         if kind in (_CELL, _FUNCTION):
             return 3, count if kind == _CELL else 1
+        if kind == _SPARSE:
+            self._sparse(shape, parts[3:5])
         return 4 + (2 if kind == _SPARSE else 0) + (is_complex and kind != _CHAR), 0
-
-
-def _check_sparse(value: Any) -> None:
-    if scipy.sparse.issparse(value):
-        stored_positions(value, "a sparse matrix")
-    elif isinstance(value, scipy.io.matlab.mat_struct | dict):
-        _check_sparse(list((value if isinstance(value, dict) else vars(value)).values()))
-    elif isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype == object):
-        for item in value if isinstance(value, list) else value.flat:
-            _check_sparse(item)
 
 
 def load_mat(content: bytes, path: Path, *, squeeze: bool = True) -> dict[str, Any]:
@@ -106,7 +110,6 @@ def load_mat(content: bytes, path: Path, *, squeeze: bool = True) -> dict[str, A
         with warnings.catch_warnings():
             warnings.simplefilter("error", scipy.io.matlab.MatReadWarning)  # a variable that is given twice
             variables = scipy.io.loadmat(io.BytesIO(content), simplify_cells=squeeze)
-        _check_sparse(variables)
     except Exception as error:  # SciPy raises many kinds for a damaged file
         raise InputError(f"{path}: this is not a readable MAT file ({error})") from None
     return {name: value for name, value in variables.items() if not name.startswith("__")}

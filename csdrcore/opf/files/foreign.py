@@ -11,7 +11,7 @@ _TO_NET = "and pass the net, or the file that pandapower.to_json writes"
 _FORMATS = (
     ("PSS/E", ".raw .rawx", r'\A(@!IC|[01] *, *[0-9.]+ *(, *[0-9]+ *,|/))|"caseid"',
      "convert it with MATPOWER's psse2mpc and savecase"),
-    ("PowerModels JSON", "", r'\A\{(?s:.*)"(per_unit|source_type|bus_i|f_bus|gen_bus)"',
+    ("PowerModels JSON", "", r'\A\{(?s:.*)"(per_unit|source_type|bus_i|f_bus|gen_bus)" *:',
      "convert it with PowerModels.export_matpower"),
     ("IEEE Common Data Format", ".cdf", r"BUS DATA FOLLOWS", "convert it with MATPOWER's cdf2mpc"),
     ("PYPOWER", ".py", None, "call its function in Python, and pass the dict that it returns"),

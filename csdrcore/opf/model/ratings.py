@@ -13,6 +13,7 @@ class Ratings:
     """Each says |(p, on_q q)| <= limit, and one on current has the bus's |v| as a factor of the limit."""
 
     branch: Indices
+    end: Indices  # 0 for from, 1 for to
     p: Indices  # rows of the forms
     q: Indices
     v2: Indices
@@ -27,7 +28,7 @@ class Ratings:
         end = np.arange(2).repeat(len(branch) // 2)
         p, q = (np.array([rows[f"{power}f"].start, rows[f"{power}t"].start])[end] + branch for power in "pq")
         on_q = np.maximum(kind, float(network.rates_reactive))
-        return cls(branch, p, q, rows["v2"].start + ends[end, branch], on_q, kind == 1, limits[kind, branch])
+        return cls(branch, end, p, q, rows["v2"].start + ends[end, branch], on_q, kind == 1, limits[kind, branch])
 
     def __len__(self) -> int:
         return len(self.limit)

@@ -12,26 +12,16 @@ from csdrcore.opf.point.state import State
 
 _BINDING = 1e-4  # per unit, or radians; the multiplier of a limit that is further away is the solver's noise
 _KINDS = (
-    "vmin",
-    "vmax",
-    "flow",
-    "angle_min",
-    "angle_max",
-    "pmin",
-    "pmax",
-    "qmin",
-    "qmax",
-    "dc_pmin",
-    "dc_pmax",
+    "vmin", "vmax", "flow", "angle_min", "angle_max", "pmin", "pmax", "qmin", "qmax", "dc_pmin", "dc_pmax",
     "capability",
-)
+)  # fmt: skip
 
 
 def _room(model: Model, magnitudes: Reals, across: Reals, products: Reals, pieces: Reals) -> dict[str, Reals]:
     """How far each limit is, with a row for each period. `across` holds the branches' angle differences."""
     network, dispatch, ratings = model.network, model.dispatch, model.ratings
     unused, (size, allowed) = np.full((2, len(model.source)), np.inf), ratings.sides(model.forms @ products)
-    np.minimum.at(unused, (1 * (ratings.p >= model.rows["pt"].start), ratings.branch), allowed - size)
+    np.minimum.at(unused, (ratings.end, ratings.branch), allowed - size)
     vm, across, amounts, sent, received = (
         values.reshape(model.periods, -1)
         for values in (magnitudes, across, model.pieces.to_quantities @ pieces, *unused)
@@ -46,27 +36,28 @@ def _room(model: Model, magnitudes: Reals, across: Reals, products: Reals, piece
     return room
 
 
+def _room_in_relaxation(model: Model, estimate: Estimate, across: Reals) -> dict[str, Reals]:
+    """X gives an angle only up to full turns, so it is taken near `across`."""
+    squares, (real, imaginary) = estimate.products[: model.buses], estimate.products[model.buses :].reshape(2, -1)
+    angles = across + np.angle((real + 1j * imaginary) * np.exp(-1j * across))
+    return _room(model, np.sqrt(np.abs(squares)), angles, estimate.products, estimate.pieces)
+
+
 def limit_fields(model: Model, state: State, products: Reals, estimate: Estimate) -> list[dict[str, Any]]:
     """For each period, the fields of an operating point about its limits. The prices are the relaxation's."""
-    across, (real, imaginary) = (
-        state.angles[model.source] - state.angles[model.target],
-        estimate.products[model.buses :].reshape(2, -1),
-    )
+    across = state.angles[model.source] - state.angles[model.target]
     room = _room(model, state.magnitudes, across, products, state.pieces)
-    relaxed = across + np.angle((real + 1j * imaginary) * np.exp(-1j * across))
-    idle = _room(model, np.sqrt(np.abs(estimate.products[: model.buses])), relaxed, estimate.products, estimate.pieces)
+    relaxed_room = _room_in_relaxation(model, estimate, across)
     prices, periods = limit_prices(model, estimate.multipliers, estimate.products), []
     for period in range(model.periods):
         reached, every = {}, {}
         for kind, (table, rows, values, _) in prices.items():
-            unit = 1.0 if table == "bus" else np.rad2deg(1.0) if kind.startswith("angle") else model.case.base_mva
-            weights = values[period] * (idle[kind][period] < _BINDING) / unit
-            every[kind] = np.bincount(rows, weights, len(getattr(model.case, table))).astype(float)
+            unit = 1.0 if table == "bus" else 180 / np.pi if kind.startswith("angle") else model.case.base_mva
+            every[kind] = np.zeros(len(getattr(model.case, table)))
+            np.add.at(every[kind], rows, values[period] * (relaxed_room[kind][period] < _BINDING) / unit)
             reached[kind] = rows[room[kind][period] < _BINDING]
-        every["flow"], reached["flow"] = (
-            every["flow_from"] + every["flow_to"],
-            np.append(reached["flow_from"], reached["flow_to"]),
-        )
+        every["flow"] = every["flow_from"] + every["flow_to"]
+        reached["flow"] = np.append(reached["flow_from"], reached["flow_to"])
         periods.append({
             "binding": {kind: np.unique(reached[kind]) for kind in _KINDS},
             "shadow_prices": {kind: every.pop(kind) for kind in _KINDS},

@@ -45,9 +45,7 @@ def _notes(internal: Internal) -> tuple[str, ...]:
 
 def _left_out(net: Any) -> tuple[str, ...]:
     shares = net.load[net.load.in_service.to_numpy(bool)].filter(regex="^const_[zi]").to_numpy(float)
-    note = (
-        "loads that depend on the voltage are taken as constant power, as in runopp: the bound need not hold for them"
-    )
+    note = "loads that depend on the voltage count as constant power, as in runopp: the bound need not hold for them"
     return (note,) if np.nan_to_num(shares).any() else ()
 
 

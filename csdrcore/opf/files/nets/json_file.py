@@ -33,6 +33,17 @@ def _plain(value: Any) -> Any:
     return _plain(inner) if isinstance(inner, int | float | list) else None
 
 
+def _typed(values: Any, kind: str, name: str) -> Any:
+    """pandas would turn 1.5 into an integer, or any text into True, without a word."""
+    if not _PLAIN_TYPE.fullmatch(kind):
+        return values.infer_objects() if kind == "None" else values
+    if not any(isinstance(value, str | list) or (value is None and kind == "bool") for value in values):
+        typed = values.astype(kind.replace("float32", "float64"))
+        if not (values.notna() & (typed != values)).any():
+            return typed
+    raise InputError(f"{name} holds a value that is not of its type {kind}")
+
+
 def _frame(name: str, stored: dict[str, Any]) -> Any:
     pandas, content = import_extra("pandas", "pandapower"), _parsed(stored.get("_object"), f"the table {name}")
     if stored.get("orient") != "split" or not isinstance(content, dict):
@@ -44,29 +55,15 @@ def _frame(name: str, stored: dict[str, Any]) -> Any:
         _plain(rows), index=content["index"] or pandas.Index([], "int64"), columns=columns, dtype=object
     )
     for column in columns:
-        kind, values = str(stored.get("dtype", {}).get(column)), frame[column]
-        if not _PLAIN_TYPE.fullmatch(kind):
-            frame[column] = values.infer_objects() if kind == "None" else values
-            continue
-        typed = (
-            None
-            if any(isinstance(value, str | list) for value in values)
-            else values.astype(kind.replace("float32", "float64"))
-        )
-        if typed is None or (values.notna() & (typed != values)).any() or (kind == "bool" and values.isna().any()):
-            raise InputError(f"{name}.{column} holds a value that is not of its type {kind}")
-        frame[column] = typed
+        frame[column] = _typed(frame[column], str(stored.get("dtype", {}).get(column)), f"{name}.{column}")
     return frame
 
 
 def net_of_json(text: str) -> Any:
-    top = top if isinstance(top := _parsed(text, "the file"), dict) else {}
-    stored = _parsed(top.get("_object"), "the net") if top.get("_class") == "pandapowerNet" else None
-    if not isinstance(stored, dict):
-        advice = (
-            "convert it with PowerModels.export_matpower" if "per_unit" in top else "it must be from pandapower.to_json"
-        )
-        raise InputError(f"this JSON is {'PowerModels data' if 'per_unit' in top else 'no pandapower net'}: {advice}")
+    top = _parsed(text, "the file")
+    is_net = isinstance(top, dict) and top.get("_class") == "pandapowerNet"
+    if not is_net or not isinstance(stored := _parsed(top.get("_object"), "the net"), dict):
+        raise InputError("this JSON is no net as pandapower.to_json writes it")
     net = pandapower_function("create.create_empty_network")(add_stdtypes=False)
     tables = [name for name, value in net.items() if hasattr(value, "columns") and not _UNUSED.fullmatch(name)]
     with inside_pandapower("read this net"):
