@@ -123,10 +123,19 @@ def test_a_missing_extra_is_named(run, monkeypatch):
     assert ".[local]" in run("solve example --local", 2)
 
 
+def heed_ctrl_c():
+    """A shell's background jobs ignore it, and so would the program."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def test_a_terminal_shows_progress_and_ctrl_c_stops(tmp_path):
     ours, theirs = pty.openpty()
     process = subprocess.Popen(
-        [*PROGRAM, "solve", "case_ACTIVSg2000"], stderr=theirs, stdout=subprocess.PIPE, cwd=tmp_path
+        [*PROGRAM, "solve", "case_ACTIVSg2000"],
+        stderr=theirs,
+        stdout=subprocess.PIPE,
+        cwd=tmp_path,
+        preexec_fn=heed_ctrl_c,
     )
     os.close(theirs)
     with open(ours, errors="replace") as terminal:
@@ -138,7 +147,9 @@ def test_a_terminal_shows_progress_and_ctrl_c_stops(tmp_path):
 
 def test_ctrl_c_between_rounds_keeps_the_bound(tmp_path):
     command = [*PROGRAM, "solve", "pglib_opf_case162_ieee_dtc", "--gap", "1e-5", "--progress", "--json"]
-    process = subprocess.Popen(command, stderr=subprocess.PIPE, stdout=subprocess.PIPE, cwd=tmp_path, text=True)
+    process = subprocess.Popen(
+        command, stderr=subprocess.PIPE, stdout=subprocess.PIPE, cwd=tmp_path, text=True, preexec_fn=heed_ctrl_c
+    )
     next(line for line in process.stderr if "%" in line)
     process.send_signal(signal.SIGINT)
     result = json.loads(process.communicate(timeout=60)[0])

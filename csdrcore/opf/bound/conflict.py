@@ -8,6 +8,7 @@ import numpy as np
 
 from csdrcore.arrays import Reals
 from csdrcore.opf import columns as col
+from csdrcore.opf.bound.relaxation import HUGE
 from csdrcore.opf.case import Case
 from csdrcore.opf.model.equations import Model
 from csdrcore.opf.model.prices import Prices, limit_prices
@@ -75,7 +76,7 @@ def _weighted(model: Model, ray: Reals) -> dict[str, Prices]:
     heaviest = np.abs(model.loads).flat[on_loads.argmax()]
     for kind, prices in found.items():
         sizes = np.abs(prices.limits) + (0 if kind.startswith(("v", "angle")) else heaviest)
-        found[kind] = prices._replace(values=prices.values * np.where(prices.values > 0, sizes, 0))
+        found[kind] = prices._replace(values=prices.values * np.where(np.abs(prices.limits) < HUGE, sizes, 0))
     return found | {"load": Prices("bus", model.network.bus_rows, on_loads, on_loads[0])}
 
 

@@ -113,6 +113,14 @@ def test_results_come_under_the_nets_own_indices():
         csdr.opf.solved_net(pn.case9(), result)
 
 
+def test_a_conflict_names_the_element_and_no_placeholder_for_a_limit():
+    net = pn.create_cigre_network_mv()
+    net.trafo["max_loading_percent"] = 100.0  # runpp finds 101.4% on the first
+    texts = [cause.description for cause in csdr.opf.solve(net, objective="losses").conflict]
+    assert any("rating of trafo 0" in text for text in texts[:3])
+    assert not any("1e+09" in text for text in texts)
+
+
 def test_the_cost_of_an_idle_generator_lands_on_no_other():
     net = pn.case6ww()
     net.gen.loc[0, "in_service"], net.line["max_loading_percent"], net.load["scaling"] = False, 900.0, 0.7
