@@ -1,5 +1,6 @@
 """From the fields of a MATPOWER struct to a Case."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -69,7 +70,8 @@ def _rating(flow_lim: Any) -> str:
 
 def case_of(given: Mapping[Any, Any], name: str, origin: Origin) -> Case:
     fields = in_version_2(given)
-    origin = replace(origin, notes=origin.notes + _version_notes(given, fields))
+    # A case may be pickled and passed on, so it does not keep the file's folder.
+    origin = replace(origin, file=os.path.basename(origin.file), notes=origin.notes + _version_notes(given, fields))
     tables = {key: fields[key] for key in TABLES if fields.get(key) is not None}
     extras = {key: value for key, value in fields.items() if key not in (*TABLES, "baseMVA", "version", "flow_lim")}
     rating = _rating(fields.get("flow_lim", "S"))
