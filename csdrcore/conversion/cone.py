@@ -56,6 +56,9 @@ class Cone:
 
     def locate(self, rows: Indices) -> tuple[Indices, Indices, Indices]:
         """The block, and the row and column in it, of rows that lie in blocks."""
+        if len(self.orders) == 1:  # dividing by one number is several times faster
+            column = (places := rows - self.offsets[0]) // self.orders[0]
+            return np.zeros(len(rows), np.int64), places - column * self.orders[0], column
         block = np.searchsorted(self.offsets, rows, side="right") - 1
         column, row = np.divmod(rows - self.offsets[block], self.orders[block])
         return block, row, column

@@ -52,8 +52,12 @@ def _program(data: dict[str, Any]) -> tuple[ConeProgram, Indices]:
     sizes = {"l": dims.nonneg, "q": dims.soc, "s": orders}
     cone = Cone.from_dims(sizes)
     places = np.append(np.arange(cone.offsets[0]), cone.offsets[0] + in_blocks)
-    rows, transposed = dims.zero + places, dims.zero + places[mirrored(np.arange(cone.size), cone)]
-    G, h = (A[rows] + A[transposed]) / 2, (b[rows] + b[transposed]) / 2
+    # Only lower triangles are read, so the upper ones are left empty.
+    own, other = np.arange(cone.size), mirrored(np.arange(cone.size), cone)
+    is_lower = own <= other
+    sources = dims.zero + np.column_stack([places[is_lower], places[other[is_lower]]]).ravel()
+    mean = sp.csr_array((np.full(len(sources), 0.5), sources, starts_of(2 * is_lower)), shape=(cone.size, len(b)))
+    G, h = mean @ A, mean @ b
     G.eliminate_zeros()
     # An infinite bound is no constraint: 0 <= 1 keeps its row, and gets the multiplier 0.
     absent = (np.arange(cone.size) < cone.linear) & (h == np.inf)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from csdrcore.arrays import Flags, Indices, Numbers, run_numbers
+from csdrcore.arrays import Flags, Indices, run_numbers
 from csdrcore.conversion.cone import Cone
 from csdrcore.conversion.program import Entries, ProgramData
 from csdrcore.conversion.reformulation.rows import column
@@ -94,16 +94,13 @@ class Folding:
         block, i, j = self.data.cone.locate(vector.indices[inside])
         kind, values = self._kinds[block], vector.data[inside]
         stride, shift = np.where(kind == _INTERLEAVED, 2, 1), np.where(kind == _STACKED, cone.orders[block] // 2, 1)
-        rows, parts = [vector.indices[~inside]], [vector.data[~inside]]
-        quarters: dict[tuple[int, int], Numbers] = {(1, 0): values.imag, (0, 1): -values.imag, (1, 1): values.real}
-        for (a, b), part in ({(0, 0): values.real} | quarters).items():
-            kept = kind != _PLAIN if a or b else slice(None)
-            rows.append(
-                (cone.offsets[block] + stride * i + a * shift + (stride * j + b * shift) * cone.orders[block])[kept]
-            )
-            parts.append(np.where(kind == _PLAIN, values, share * part)[kept])
-        data = np.concatenate(parts)
-        return column(np.concatenate(rows), data if cone.hermitian.any() else data.real, cone)
+        order, folded = cone.orders[block], kind != _PLAIN
+        own = cone.offsets[block] + stride * (i + j * order)
+        at, down, right, shares = own[folded], shift[folded], (shift * order)[folded], share * values[folded]
+        rows = [vector.indices[~inside], own[~folded], at, at + down, at + right, at + down + right]
+        plain = [part if cone.hermitian.any() else part.real for part in (vector.data[~inside], values[~folded])]
+        data = np.concatenate([*plain, shares.real, shares.imag, -shares.imag, shares.real])
+        return column(np.concatenate(rows), data, cone)
 
     def restored(self, solution: Solution) -> Solution:
         """The embedding counts a block's z twice."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from csdrcore.arrays import Flags, Indices, Numbers, Reals, run_numbers
+from csdrcore.arrays import Flags, Indices, Numbers, Reals, run_numbers, sums_at
 from csdrcore.conversion.cone import Cone
 from csdrcore.conversion.program import Entries, ProgramData
 
@@ -20,7 +20,10 @@ def mirrored(rows: Indices, cone: Cone) -> Indices:
 
 def column(rows: Indices, values: Numbers, cone: Cone) -> sp.csc_array:
     """Zeros stay stored, and repeated rows are summed."""
-    return sp.csc_array((values, (rows, np.zeros_like(rows))), shape=(cone.size, 1))
+    if 4 * len(rows) < cone.size:
+        return sp.csc_array((values, (rows, np.zeros_like(rows))), shape=(cone.size, 1))
+    stored = np.flatnonzero(np.bincount(rows, minlength=cone.size))  # a completed block would take longer to sort
+    return sp.csc_array((sums_at(rows, values, cone.size)[stored], stored, [0, len(stored)]), shape=(cone.size, 1))
 
 
 def _real_parts(entries: Entries, cone: Cone) -> tuple[Indices, Indices, Reals]:
