@@ -61,9 +61,9 @@ def _version_notes(given: Mapping[Any, Any], fields: Mapping[Any, Any]) -> tuple
     )
 
 
-def _rating(flow_lim: Any) -> str:
+def _rating(flow_lim: str) -> str:
     names = {letter: name for name, letter in FLOW_LIM.items()} | {"2": "real"}
-    if not isinstance(flow_lim, str) or flow_lim.upper() not in names:
+    if flow_lim.upper() not in names:
         raise InputError("flow_lim must be 'S', 'I' or 'P'")
     return names[flow_lim.upper()]
 
@@ -73,6 +73,6 @@ def case_of(given: Mapping[Any, Any], name: str, origin: Origin) -> Case:
     # A case may be pickled and passed on, so it does not keep the file's folder.
     origin = replace(origin, file=os.path.basename(origin.file), notes=origin.notes + _version_notes(given, fields))
     tables = {key: fields[key] for key in TABLES if fields.get(key) is not None}
-    extras = {key: value for key, value in fields.items() if key not in (*TABLES, "baseMVA", "version", "flow_lim")}
-    rating = _rating(fields.get("flow_lim", "S"))
+    extras = {key: value for key, value in fields.items() if key not in (*TABLES, "baseMVA", "version")}
+    rating = _rating(extras.pop("flow_lim")) if isinstance(extras.get("flow_lim"), str) else "apparent"
     return Case(fields["baseMVA"], **tables, name=name, extras=extras, rating=rating, origin=origin)
