@@ -21,7 +21,7 @@ class MissingExtraError(CsdrError, ImportError):
 
 
 class CsdrWarning(UserWarning):
-    """Part of the input is not modelled, or not as its source would. The message says what that means for the result."""
+    """Part of the input is not modelled, or not as its source would. The message says what that means."""
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -53,9 +53,9 @@ def located(origin: Origin, *, rows_only: bool = False) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        place = (
-            origin.place(error.table, error.row) if isinstance(error, RowError) else "" if rows_only else origin.file
-        )
+        place = "" if rows_only else origin.file
+        if isinstance(error, RowError):
+            place = origin.place(error.table, error.row)
         if not place or (origin.file and str(error).startswith(origin.file)):
             raise
         raise InputError(f"{place}: {error}") from None
