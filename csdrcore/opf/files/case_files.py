@@ -20,7 +20,7 @@ from csdrcore.opf.files.matlab.values import as_value
 from csdrcore.opf.files.octave_text import is_octave_text, read_octave_text
 from csdrcore.opf.origin import Origin
 
-_NAMED_COLUMNS = re.compile(r"^%column_names%([^\n]*)\s*\w+\.(branch_\w+)", re.MULTILINE)
+_NAMED_COLUMNS = re.compile(r"^%column_names%([^\n]*+)\s*+\w++\.(branch_\w+)", re.MULTILINE)
 
 
 def _returned(script: Script) -> dict[str, Any]:

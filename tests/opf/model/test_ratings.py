@@ -46,3 +46,9 @@ def test_powermodels_current_ratings_are_used_or_reported(tmp_path, example):
     assert (result.exact, result.lower_bound) == (True, pytest.approx(9221.9923, rel=3e-6))
     with pytest.warns(csdr.CsdrWarning, match="'branch_currents' are not modelled"):
         assert not csdr.opf.solve(replace(example, extras={"branch_currents": np.ones(10)})).exact
+
+
+def test_a_very_long_line_of_column_names_is_read(tmp_path):
+    """A pattern that backtracks would take hours."""
+    (tmp_path / "grid.m").write_text(f"{EXAMPLE_TEXT}%column_names% {'a' * 1_000_000}\n")
+    assert "c_rating_a" not in csdr.opf.read_case(tmp_path / "grid.m").extras
