@@ -13,7 +13,7 @@ from csdrcore.choices import (
     OBJECTIVES,
     ORDERINGS,
     PRESETS,
-    RATINGS,
+    RATING_KINDS,
     RELAXATIONS,
     SOLVERS,
 )
@@ -63,7 +63,7 @@ def _add_shared(command: argparse.ArgumentParser, *, solves: bool) -> None:
     group.add_argument("--preset", choices=PRESETS, help="change the data as Andersen, Hansson and Vandenberghe do")
     group.add_argument("--objective", choices=OBJECTIVES, help="what to minimize (default: cost)")
     group.add_argument(
-        "--rating", choices=RATINGS, help="what RATE_A limits (default: apparent, or for pandapower current)"
+        "--rating", choices=RATING_KINDS, help="what RATE_A limits (default: apparent, or for pandapower current)"
     )
     limits = [name for name in FLOW_LIMITS if solves or name != "lazy"]
     group.add_argument("--flow-limits", choices=limits, help="which branch ratings to hold (default: all)")

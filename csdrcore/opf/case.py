@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from csdrcore.arrays import Flags, Indices, Numbers, Reals
-from csdrcore.choices import RATINGS
+from csdrcore.choices import RATING_KINDS
 from csdrcore.errors import InputError
 from csdrcore.opf import columns as col
 from csdrcore.opf.origin import Origin
@@ -101,7 +101,7 @@ class Case:
         for name in TABLES:
             table = _table(getattr(self, name), name)
             self.__dict__[name] = None if name.endswith("cost") and not len(table) else table
-        choice(self.rating, "rating", RATINGS)
+        choice(self.rating, "rating", RATING_KINDS)
         counts = {name: 0 if (table := getattr(self, name)) is None else len(table) for name in TABLES}
         self.__dict__["origin"] = self.origin.with_rows(counts)
         self._check()

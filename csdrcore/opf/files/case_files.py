@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from csdrcore.errors import InputError
 from csdrcore.files import beginning, decode, read_bytes
 from csdrcore.matfiles import load_mat
-from csdrcore.opf.case import TABLES
+from csdrcore.opf.case import TABLES, located
 from csdrcore.opf.files.catalog import find_sibling
 from csdrcore.opf.files.fields import REQUIRED, find_struct, in_version_2
 from csdrcore.opf.files.matlab.budget import Budget, Unsupported
@@ -50,11 +49,9 @@ def _load(chain: tuple[Path, ...], budget: Budget, name: str) -> dict[str, Any] 
     if any(path.samefile(earlier) for earlier in chain):
         raise Unsupported(f"{path.name} loads itself")
     budget.load()
-    fields, _ = read_fields(read_bytes(path), path, chain, budget)
-    try:
+    fields, origin = read_fields(read_bytes(path), path, chain, budget)
+    with located(origin):
         return as_value(in_version_2(fields))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _row_fields(value: Any, path: tuple[str, ...]) -> Iterator[tuple[str, ...]]:

@@ -8,14 +8,14 @@ from planted_network import planted_network
 from support import seeds
 
 import csdrcore as csdr
-from csdrcore.choices import RATINGS
+from csdrcore.choices import RATING_KINDS
 from csdrcore.opf import columns as col
 from csdrcore.opf.bound import cuts as cuts_module
 from csdrcore.opf.bound.cuts import Cuts
 from csdrcore.opf.model.problem import Problem
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*toggle_dcline")
-networks = st.builds(planted_network, seeds, st.integers(2, 8), st.integers(1, 2), st.sampled_from(RATINGS))
+networks = st.builds(planted_network, seeds, st.integers(2, 8), st.integers(1, 2), st.sampled_from(RATING_KINDS))
 WEAKER = [
     {"coupling": "band", "rho": 0, "merge": "none"},
     {"coupling": "sparse", "merge": "none"},

@@ -6,7 +6,7 @@ import pytest
 from planted_network import planted_network
 
 import csdrcore as csdr
-from csdrcore.choices import RATINGS
+from csdrcore.choices import RATING_KINDS
 from csdrcore.opf import columns as col
 from csdrcore.opf.model.problem import Problem
 from csdrcore.opf.point.nonlinear import NonlinearProgram
@@ -17,7 +17,7 @@ def test_the_written_derivatives_are_the_automatic_ones(seed):
     case, loads, *_ = planted_network(seed, 2 + seed, 1 + seed % 2)
     case.branch[:, col.RATE_A] *= seed != 2
     case.branch[-1, col.T_BUS] = case.branch[-1, col.F_BUS if seed == 3 else col.T_BUS]
-    case = replace(case, gencost=np.insert(case.gencost, col.COST, 1e-6, axis=1), rating=RATINGS[seed % 3])
+    case = replace(case, gencost=np.insert(case.gencost, col.COST, 1e-6, axis=1), rating=RATING_KINDS[seed % 3])
     case.gencost[:, col.NCOST], case.gen[:, col.PMIN] = 4, 0
     model, rng = Problem.of(case, None, "cost", loads, 0.1).model, np.random.default_rng(0)
     program = NonlinearProgram(model, np.ones((2, len(model.source)), bool), casadi)
