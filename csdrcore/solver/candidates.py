@@ -8,6 +8,7 @@ import numpy as np
 from csdrcore.conversion.solution import FormVectors, Stop
 from csdrcore.conversion.vectors import Vectors
 from csdrcore.solver.application import Application
+from csdrcore.solver.drift import Drift
 from csdrcore.solver.kkt.point import Point
 from csdrcore.solver.method import Estimate
 from csdrcore.solver.scaled import Scaled
@@ -18,7 +19,6 @@ _POLISHABLE_RAY = 1e-7  # a linear program's estimate that is worth a ruling at 
 _HOPEFUL_RAY = 1e-4  # an estimate that is worth a ruling at the end
 _PARTING = 1e-3  # share of a ray's gain by which the two objectives must have crossed
 _ROUNDING = 5e-15  # an accuracy beyond which further iterates only drift
-_COLLAPSE = 1e-3  # of tau
 _TIGHTENING = 1e-3, 0.5  # the least and the most that is left of the aim after a refusal
 
 
@@ -28,11 +28,6 @@ class Verdict(NamedTuple):
     accuracy: float | None = None
     found: FormVectors = FormVectors()
     checked: Vectors = Vectors()
-
-
-class Pair(NamedTuple):
-    tau: float
-    kappa: float
 
 
 class _Ruled(NamedTuple):
@@ -52,7 +47,6 @@ class Points:
         self.best: Estimate | None = None
         self._waiting: Point | None = None  # the best, until the checker has seen it
         self._ruled: _Ruled | None = None
-        self._near = Pair(0.0, 1.0)  # of the first point that met the tolerance, or else of the best
 
     def rank(self, estimate: Estimate) -> tuple[bool, float]:
         misses = estimate.accuracy > self.aim
@@ -61,17 +55,9 @@ class Points:
     def is_strictly_met(self) -> bool:
         return self.best is not None and max(self.best.accuracy, self.best.strict) <= self._tolerance
 
-    def has_run_away(self, last: Pair) -> bool:
-        """Without a solution, tau heads for 0 and faster than kappa."""
-        if self.is_settled:
-            return False
-        return last.tau < _COLLAPSE * self._near.tau and last.kappa * self._near.tau >= self._near.kappa * last.tau
-
     def offer(self, estimate: Estimate, point: Point) -> None:
         if self.best is not None and self.rank(estimate) >= self.rank(self.best):
             return
-        if self.best is None or self.best.accuracy > self._tolerance:
-            self._near = Pair(point.tau, point.kappa)
         self.best, self._waiting = estimate, point
         if self.rank(estimate) > (False, self.aim):
             return
@@ -110,10 +96,14 @@ class Rays:
     def has_proof(self) -> bool:
         return self._proof is not None
 
+    def _gains(self, point: Point) -> dict[Side, float]:
+        program = self._scaled.program
+        return {Side.X: -float(program.c @ point.x), Side.Z: -float(program.h @ point.z)}
+
     def _estimates(self, point: Point) -> dict[Side, float]:
         """Each ray's residual over its gain. Along a ray, the two objectives cross and part."""
-        program, linear = self._scaled.program, self._scaled.program.cone.linear
-        by_x, by_z, estimates = -float(program.c @ point.x), -float(program.h @ point.z), {}
+        gains, linear = self._gains(point), self._scaled.program.cone.linear
+        by_x, by_z, estimates = gains[Side.X], gains[Side.Z], {}
         if by_z > 0 and by_x + by_z > _PARTING * by_z and not self._application.certifies:
             estimates[Side.Z] = np.abs(point.z_image).max(initial=0.0) * self._forced / by_z
         if by_x > 0 and by_x + by_z > _PARTING * by_x:
@@ -140,22 +130,25 @@ class Rays:
         if ruling.is_confirmed and ruling.accuracy < (math.inf if self._proof is None else self._proof.ruling.accuracy):
             self._proof = _Ruled(ruling, found)
 
-    def proof(self) -> _Ruled | None:
+    def proof(self, drift: Drift) -> _Ruled | None:
         while self._waiting and self._proof is None:
             side, (_, point) = self._waiting.popitem()
             self._rule(side, point)
+        for side, point in drift.directions():
+            if self._proof is None and self._gains(point)[side] > 0:
+                self._rule(side, point)
         return self._proof
 
 
-def verdict_of(points: Points, rays: Rays, last: Pair, stop: Stop, reason: str) -> Verdict:
-    """`last` is the last iterate's, and `reason` says in words why the iteration ended."""
+def verdict_of(points: Points, rays: Rays, drift: Drift, stop: Stop, reason: str) -> Verdict:
+    """`reason` says in words why the iteration ended."""
     # A point can be within the tolerance of a solution that does not exist, so a proof of that comes first.
-    if not points.is_settled and (proof := rays.proof()) is not None:
+    if not points.is_settled and (proof := rays.proof(drift)) is not None:
         return proof.verdict(proof.ruling.status)
     short = "time_limit" if stop is Stop.TIME_LIMIT else "failed"
     if (ruled := points.ruled()) is None:
         return Verdict(short, reason)
-    if ruled.ruling.status != "failed" and points.has_run_away(last):
+    if ruled.ruling.status != "failed" and drift.has_run_away and not points.is_settled:
         return ruled.verdict(short, "the program is within the tolerance of a solution, but seems to have none")
     if ruled.ruling.is_confirmed:
         return ruled.verdict("optimal")

@@ -8,13 +8,15 @@ import numpy as np
 from csdrcore.common.arrays import Reals
 from csdrcore.conversion.solution import Iteration, Stop
 from csdrcore.solver.application import Application
-from csdrcore.solver.candidates import Pair, Points, Rays, Verdict, verdict_of
+from csdrcore.solver.candidates import Points, Rays, Verdict, verdict_of
+from csdrcore.solver.drift import Drift
 from csdrcore.solver.estimate import Estimator
 from csdrcore.solver.kkt.point import Point
 from csdrcore.solver.method import Estimate
 from csdrcore.solver.progress import print_effort, print_iteration, wants_progress
 from csdrcore.solver.scaled import Scaled
 from csdrcore.solver.settings import Settings
+from csdrcore.solver.verdict.checker import Side
 
 _PATIENCE, _PATIENCE_NEAR_THE_END = 25, 5  # iterations without progress
 _NEAR = 1e-5  # an accuracy
@@ -43,8 +45,11 @@ class Monitor:
         self._solver = settings.solver
         self._points, self._rays = Points(scaled, application, settings.tolerance), Rays(scaled, application)
         self._patience, self._shows_progress = _Patience(), wants_progress(settings.progress)
-        self._last, self._product = Pair(1.0, 1.0), math.inf  # the last iterate's, with its s'z
+        self._product = math.inf  # the last iterate's s'z
         self._is_linear = application.is_linear
+        # Outside a linear program, z leaves its cone if entries are set to zero.
+        sides = () if application.certifies else (Side.X, Side.Z) if self._is_linear else (Side.X,)
+        self._drift = Drift(settings.tolerance, sides)
         self.history: list[Iteration] = []
 
     @property
@@ -89,11 +94,11 @@ class Monitor:
         self._patience.note(*self._points.rank(as_solution))
         if point.factor is not None:  # its residual may rise for a step while the gap falls
             self._patience.note("gap", max(as_solution.gap, 0.1 * self.aim))
+        self._drift.note(point, as_solution.accuracy)
         self._points.offer(as_solution, solution)
         self.offer_ray(point)
         # While s and z still close in, a ray or a hidden violation may yet come to light.
         earlier, self._product = self._product, float(point.s @ point.z)
-        self._last = Pair(point.tau, point.kappa)
         if (self._is_linear or not self._points.is_strictly_met()) and _LEAST_PRODUCT < self._product < earlier / 3:
             self._patience.idle = 0
         if self._rays.is_in_sight:  # a ray's residuals are all measured against its gain
@@ -121,4 +126,4 @@ class Monitor:
         return self.verdict(Stop.STALLED, "").status not in ("failed", "inaccurate")
 
     def verdict(self, stop: Stop, reason: str) -> Verdict:
-        return verdict_of(self._points, self._rays, self._last, stop, reason)
+        return verdict_of(self._points, self._rays, self._drift, stop, reason)

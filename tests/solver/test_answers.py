@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import csdrcore as csdr
-from benchmarks.answers.programs import Answer
+from benchmarks.answers.changes import take_dual
+from benchmarks.answers.programs import Answer, Program
 from benchmarks.answers.questions import MODELS, RIGHT, STATUSES, WRONG, ask, question
 from csdrcore.interop.cvxpy import Solver
 
@@ -116,3 +117,30 @@ def test_a_variable_that_only_long_rows_hold_keeps_its_digits(seed):
     problem = cp.Problem(cp.Minimize(cp.sum_squares(x) / 2 - level), [rows @ x + level <= limits, level >= 0])
     expected = problem.solve(solver=cp.CLARABEL)
     assert (problem.solve(solver=Solver()), problem.status) == (pytest.approx(expected, rel=1e-6), "optimal")
+
+
+@pytest.mark.parametrize("spelling", ["linear", "dual", "conic"])
+def test_a_small_profit_along_a_thin_range_is_not_overlooked_beside_large_costs(spelling):
+    unanswered = 0
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        price, bought, margin = 10.0 ** rng.integers(1, 5), 10.0 ** rng.integers(-3, 1), rng.choice([0.99, 1.001, 1.1])
+        total, stock = 10.0 ** rng.integers(3, 10), np.array([rng.integers(2), 0, 0, -1, 1, -1.0])
+        c = np.array([2 * price, price, 1.5 * price, -margin * bought, bought, 0])
+        G, h, cones = np.vstack([-np.eye(6), stock, -stock]), np.eye(8)[7], []
+        if spelling == "conic":
+            G, h, cones = np.vstack([G, np.zeros(6), np.eye(6)[:3]]), np.append(h, [0.8 * total, 0, 0, 0]), [4]
+        program = Program(c, G, h, {"l": 8, "q": cones, "s": []}, np.array([[1.0, 1, 1, 0, 0, 0]]), np.array([total]))
+        answer = Answer("unbounded") if margin > 1 else Answer("optimal", 0.0)
+        if spelling == "dual":
+            program, answer = take_dual(rng, program, answer)
+        status = csdr.solve(csdr.ConeProgram(**vars(program)), threads=1).status
+        assert status in (answer.status, "failed")
+        unanswered += status == "failed"
+    assert unanswered <= 2
+
+
+def test_the_low_rank_method_notices_multipliers_that_run_away():
+    asked = question(1716)
+    assert asked.answer.status == "infeasible"
+    assert ask(asked, solver="low-rank")[0] != WRONG

@@ -190,9 +190,9 @@ class Checker:
         return self.ray_of_x(trimmed_x(self.sheet, vectors, allowed))
 
     def ray(self, vectors: Vectors) -> Ruling:
-        """Rules on what is left of it after trimming. A linear program's is polished if it fails without."""
+        """Rules on what is left of it after trimming. If that fails, it is polished where it can be."""
         ruling = self._trimmed_ray(vectors)
-        if ruling.is_confirmed or not self._is_linear:
+        if ruling.is_confirmed or (vectors.x is None and not self._is_linear):
             return ruling
         return self._trimmed_ray((polished_z if vectors.x is None else polished_x)(self.sheet, vectors))
 

@@ -1,4 +1,4 @@
-"""Gives a linear program's ray the digits that the checker asks for.
+"""Gives a ray the digits that the checker asks for in linear constraints. For z, the whole program must be linear.
 
 Where the rays have no interior, as for a cycle of precedences, an iteration ends before it has them. The ray's large
 entries are then moved, by least squares and each in proportion to itself, to where its equations hold.
@@ -40,7 +40,8 @@ def polished_z(sheet: Sheet, vectors: Vectors) -> Vectors:
 def polished_x(sheet: Sheet, vectors: Vectors) -> Vectors:
     assert vectors.x is not None
     x = _large_part(sheet.read_x(vectors.x))
-    is_tight = sheet.clean_matrix @ x > -_SMALL * (sheet.magnitudes @ np.abs(x))
-    is_tight[sheet.cone.linear :] = True
-    x = _in_null_space(sheet.clean_matrix[is_tight], x)
+    is_tight = (sheet.clean_matrix @ x).real > -_SMALL * (sheet.magnitudes @ np.abs(x))
+    is_tight[sheet.cone.linear : len(sheet.rows)] = False
+    is_tight[len(sheet.rows) :] = True
+    x = _in_null_space(sheet.clean_matrix[is_tight].real, x)
     return replace(vectors, x=x * sheet.units.columns * sheet.units.primal)
