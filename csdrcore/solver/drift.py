@@ -10,11 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from csdrcore.common.arrays import Reals
+from csdrcore.solver.kkt.packed import PackedProgram
 from csdrcore.solver.kkt.point import Point
 from csdrcore.solver.verdict.checker import Side
 
-# Times the size of the point that seemed to be a solution. Less is enough if the embedding's doubt has grown too.
-_RUNAWAY, _DOUBTFUL_RUNAWAY = 1e3, 10
+# Times the size of the point that seemed to be a solution. Less is enough in a direction that gains.
+_RUNAWAY, _GAINFUL_RUNAWAY = 1e3, 10
+_LEAST_GAIN = 1e-5  # share of its terms; less is a drift along the optimal face
 _MILESTONES = (10, 1e2, 1e4, 1e6, 1e8)  # times the data, whose size is 1
 
 
@@ -31,30 +33,47 @@ def _bearing(point: Point) -> _Bearing:
     return _Bearing(max(point.tau, _largest(point.x), _largest(point.z)) / point.tau, point.kappa / point.tau)
 
 
+def _outgrown(vector: Reals, tau: float) -> Reals:
+    """The entries that have left the data's size behind."""
+    return vector * (np.abs(vector) > math.sqrt(tau * _largest(vector)))
+
+
+def _gains(constants: Reals, direction: Reals) -> bool:
+    return bool(-(constants @ direction) > _LEAST_GAIN * (np.abs(constants) @ np.abs(direction)))
+
+
 class Drift:
-    def __init__(self, tolerance: float, sides: Iterable[Side]) -> None:
+    def __init__(self, program: PackedProgram, tolerance: float, sides: Iterable[Side]) -> None:
         """It keeps the directions in which these `sides` run."""
+        self._program = program
         self._tolerance, self._accuracy = tolerance, math.inf
         self._anchor = _Bearing(math.inf, 0.0)  # of the iterate with that accuracy
-        self.has_run_away = False
+        self._is_far = self._has_gained = False  # the last iterate, and any
         self._passed: dict[Side, list[Point]] = {side: [] for side in sides}
+
+    @property
+    def has_run_away(self) -> bool:
+        return self._is_far or self._has_gained
 
     def note(self, point: Point, accuracy: float) -> None:
         """Growth counts from the first iterate that met the tolerance, or else from the last that gained much."""
         size, doubt = bearing = _bearing(point)
         if self._accuracy > self._tolerance and accuracy <= max(self._accuracy / 2, self._tolerance):
-            self._anchor, self._accuracy, self.has_run_away = bearing, accuracy, False
-        if doubt >= self._anchor.doubt:
-            self.has_run_away |= size > (_DOUBTFUL_RUNAWAY if doubt else _RUNAWAY) * self._anchor.size
+            self._anchor, self._accuracy, self._has_gained = bearing, accuracy, False
+        growth = size / self._anchor.size if doubt >= self._anchor.doubt else 0.0
+        # A linear program without a solution has a ray, so there a drift that gains nothing means nothing.
+        self._is_far = growth > _RUNAWAY and self._program.cone.size > self._program.cone.linear
+        if doubt and growth > _GAINFUL_RUNAWAY:
+            self._has_gained |= _gains(self._program.c, _outgrown(point.x, point.tau))
+            self._has_gained |= _gains(self._program.h, _outgrown(point.z, point.tau))
         for side, passed in self._passed.items():
             milestone = _MILESTONES[len(passed)] if len(passed) < len(_MILESTONES) else math.inf
             if _largest(point.x if side is Side.X else point.z) > milestone * point.tau:
                 passed.append(point)
 
     def directions(self) -> Iterator[tuple[Side, Point]]:
-        """Rough rays: the entries of an iterate that have left the data's size behind."""
+        """Rough rays."""
         for side, passed in self._passed.items():
             for point in passed:
-                vector = point.x if side is Side.X else point.z
-                large = vector * (np.abs(vector) > math.sqrt(point.tau * _largest(vector)))
+                large = _outgrown(point.x if side is Side.X else point.z, point.tau)
                 yield side, point._replace(x=large) if side is Side.X else point._replace(z=large)

@@ -49,7 +49,7 @@ class Monitor:
         self._is_linear = application.is_linear
         # Outside a linear program, z leaves its cone if entries are set to zero.
         sides = () if application.certifies else (Side.X, Side.Z) if self._is_linear else (Side.X,)
-        self._drift = Drift(settings.tolerance, sides)
+        self._drift = Drift(scaled.program, settings.tolerance, sides)
         self.history: list[Iteration] = []
 
     @property

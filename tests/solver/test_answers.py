@@ -144,3 +144,21 @@ def test_the_low_rank_method_notices_multipliers_that_run_away():
     asked = question(1716)
     assert asked.answer.status == "infeasible"
     assert ask(asked, solver="low-rank")[0] != WRONG
+
+
+@pytest.mark.parametrize(
+    ("costs", "supply", "demand", "value", "statuses"),
+    [
+        ([[1e8, 8, 7, 9, 8], [8, 4, 5, 4, 5], [8, 9, 5, 1, 7]], [7, 3, 2], [1, 0, 5, 2, 4], 71, ["optimal"]),
+        (
+            [[6, 1, 8, 7], [4, 9, 4, 3], [1, 8, 8, 1], [1e9, 4, 5, 2], [3, 1, 9, 4], [1e9, 7, 1e9, 1e9]],
+            [29, 1, 1374, 5, 39, 74], [85, 665, 208, 564], 7059, ["optimal", "inaccurate", "failed"],
+        ),
+    ],
+)  # fmt: skip
+def test_the_penalty_of_a_forbidden_route_is_no_yardstick(costs, supply, demand, value, statuses):
+    m, n = np.shape(costs)
+    G, h = np.vstack([np.kron(np.eye(m), np.ones(n)), -np.eye(m * n)]), np.append(supply, np.zeros(m * n))
+    solution = csdr.solve(csdr.ConeProgram(np.ravel(costs), G, h, None, np.tile(np.eye(n), m), demand), threads=1)
+    assert solution.status in statuses
+    assert solution.status != "optimal" or solution.objective == pytest.approx(value, rel=1e-5)

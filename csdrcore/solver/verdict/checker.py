@@ -31,6 +31,7 @@ _MOST_FORGIVEN = 1e-2  # share of the data
 _HIDDEN_ALLOWANCE = 100  # times the tolerance, for an equation that is a small difference of others
 _LEAST_MARGIN, _KEPT_MARGIN = 1e-2, 0.1  # a constant from this share of the tolerance on must hold to this share
 _LEAST_OBJECTIVE = 1e-2  # share of the product of the typical cost and constant
+_PENALTY = 1e3  # times the least cost, from which even the typical one may be a penalty
 _NEGLIGIBLE = 1e-15  # as an error
 _TINY = 1e-150
 _HIDDEN_FLAW = "nearly dependent variables or equalities hide an error; centring the data may help"
@@ -148,13 +149,16 @@ class Checker:
         outside = self._x_outside(slack, scales, _forgiven(at_vertices, visible), least)
         return {"s is not the slack of x": s_error, "x violates a constraint": outside * (outside > least)}
 
-    def _z_errors(self, vectors: Vectors, read: Reading, least: float) -> dict[str, float]:
+    def _z_errors(self, vectors: Vectors, read: Reading, objective: float, least: float) -> dict[str, float]:
         sheet, vertices, costs = self.sheet, self.sheet.vertices, np.abs(self.sheet.clean.c)
         sizes = vertices.sizes(read.values)
         terms = sheet.column_terms(vertices.means(sizes))
         residual = np.abs(sheet.column_sums(sheet.matrix, read.values) + sheet.c)
         residual -= _forgiven(terms, np.ones(len(costs))) + sheet.column_terms(read.doubt)
-        error = _largest(residual / np.minimum(np.where(costs > 0, costs, sheet.typical_c) + terms, _DATA_ALLOWANCE))
+        # The data's size is 1 in these units, unless the largest costs are penalties that x does not pay.
+        ordinary = min(sheet.typical_c, _PENALTY * costs[costs > 0].min(initial=1.0))
+        data = _DATA_ALLOWANCE * np.maximum(costs, min(1.0, max(abs(objective) / sheet.typical_h, ordinary)))
+        error = _largest(residual / np.minimum(np.where(costs > 0, costs, sheet.typical_c) + terms, data))
         least, scales = max(least, error), np.minimum(sizes + sheet.typical_c, _DATA_ALLOWANCE)
         outside = self._z_outside(vectors.z, read, scales, _forgiven(sizes, np.ones(len(sizes))), least)
         return {"z misses an equation": error, "z is outside its cone": outside * (outside > least)}
@@ -175,7 +179,7 @@ class Checker:
         assert vectors.x is not None and vectors.y is not None
         x, z = self.sheet.read_x(vectors.x), self.sheet.read_z(vectors.y, vectors.z)
         errors = {"the gap is open": self._gap(x, z, checks_x), "the relaxation is not solved": least}
-        errors |= self._z_errors(vectors, z, _worst(errors)[0])
+        errors |= self._z_errors(vectors, z, float(self.sheet.c @ x), _worst(errors)[0])
         if checks_x:
             errors |= self._x_errors(vectors, x, _worst(errors)[0], tolerance)
             errors[_HIDDEN_FLAW] = max(self._hidden_x_error(x, is_ray=False), self._hidden_z_error(z, is_ray=False))
