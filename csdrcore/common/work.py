@@ -57,6 +57,9 @@ SLOT, SLOT_PAIR, CLEARING = 60, 2.0, 0.5
 TERM, SCALED_MATRIX, BLAS_PRODUCT = 1.0, 300, 0.07
 BASIS, BASIS_ENTRY = 100, 10  # per separator and per entry, for one transformation
 
+# How long bound tightening goes on without a time limit.
+PROBE_ITERATION, PROBE_BUS = 1.5e6, 1.6e4  # for one iteration, and per bus
+
 # What better orders and smaller programs may cost.
 MIN_FILL_STEP = 4  # per list item that min-fill visits
 DISSECTION_EDGE = 15_000  # of an iteration, per stored edge, from which METIS pays for the cliques

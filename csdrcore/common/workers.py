@@ -26,6 +26,10 @@ def available_cores() -> int:
     return math.ceil(min(cores, _core_quota()))
 
 
+def usable_cores(threads: int | None) -> int:
+    return min(threads or _MOST_BY_DEFAULT, available_cores())
+
+
 class Workers:
     """A team of threads that each call serial BLAS, or with `in_blas`, one thread that calls parallel BLAS.
 
@@ -33,7 +37,7 @@ class Workers:
     """
 
     def __init__(self, threads: int | None, *, in_blas: bool = False) -> None:
-        self._cores = min(threads or _MOST_BY_DEFAULT, available_cores())
+        self._cores = usable_cores(threads)
         self._in_blas = in_blas and self._cores > 1
         self.threads = 1 if in_blas else self._cores
         self.team = team.Team(self.threads)

@@ -59,6 +59,10 @@ class Builder:
     def add_cost(self, variables: Indices, coefficients: Reals) -> None:
         self.add(_OBJECTIVE, variables, coefficients)
 
+    def move_cost_to(self, row: int) -> None:
+        """The cost so far, which must not be on X, becomes part of an equality."""
+        self._terms = [(row if rows is _OBJECTIVE else rows, *rest) for rows, *rest in self._terms]
+
     def add_matrices(self, rows: Any, first: Indices, second: Indices, values: Numbers) -> None:
         """Add tr(M X) to rows, for Hermitian matrices M given by their entries with first >= second."""
         self._matrix_terms.append((rows, first, second, values))

@@ -20,6 +20,7 @@ class Stop(Enum):
     """Why an iteration ended. The value says it in words."""
 
     CONFIRMED = "the checker confirmed a status"
+    ENOUGH = "the application had what it needed"
     STALLED = "the iterates stopped improving"
     ITERATION_LIMIT = "the iteration limit was reached"
     TIME_LIMIT = "the time limit was reached"

@@ -9,13 +9,14 @@ from csdrcore.common.blas import serial_blas
 from csdrcore.common.choices import CUTS
 from csdrcore.common.validation import choice, real_vector
 from csdrcore.errors import InputError
-from csdrcore.opf.bound.certificate import lower_bound, proves_infeasible
 from csdrcore.opf.bound.conflict import conflict
-from csdrcore.opf.bound.cuts import count_of, cuts_for
+from csdrcore.opf.bound.cuts import cuts_for
 from csdrcore.opf.bound.flow_limits import fixed_limits
+from csdrcore.opf.bound.proof import certified
 from csdrcore.opf.bound.relaxation import RelaxedModel, build_relaxation
 from csdrcore.opf.bound.run import Plan
 from csdrcore.opf.files.reading import read_case
+from csdrcore.opf.goal import Goal
 from csdrcore.opf.model.loading import RATINGS
 from csdrcore.opf.model.omissions import remarks_on_points
 from csdrcore.opf.model.problem import Problem, warn
@@ -23,7 +24,7 @@ from csdrcore.opf.point.local import local_products
 from csdrcore.opf.point.roots import other_root
 from csdrcore.opf.relaxation import Relaxation
 from csdrcore.opf.result import Bounds, PeriodsResult, Result
-from csdrcore.opf.rounds import Goal, Rounds
+from csdrcore.opf.rounds import Rounds
 from csdrcore.opf.tables import OperatingPoint
 from csdrcore.solver.memory import Memory, memory_of
 from csdrcore.solver.settings import SolveOptions, split_options
@@ -88,7 +89,7 @@ def _solve(
         "objective": run.objective,
         "lower_bound": run.bound if math.isfinite(run.bound) else None,
         "multipliers": run.multipliers,
-        "rounds": tuple(rounds.rows),
+        "rounds": tuple(rounds.logbook.rows),
         "preset": problem.preset,
         "minimized": problem.model.objective,
         "conflict": conflict(problem.model, run.multipliers) if run.bound == math.inf else (),
@@ -175,10 +176,8 @@ def certify(
 ) -> float:
     """The lower bound that these multipliers prove, without solving; infinity if they prove infeasibility.
 
-    Any real vector of the right length gives a valid bound. The keywords say which problem it is for.
+    Any real vector that it accepts gives a valid bound. The keywords say which problem it is for.
     """
     model = Problem.of(read_case(case), preset, objective, loads, ramp, rating).model
-    vector, plain = real_vector(multipliers, "multipliers"), model.rows["side"].stop
-    if len(vector) not in (plain, with_cuts := plain + count_of(model)):
-        raise InputError(f"multipliers must have {plain} entries, or {with_cuts} with cuts, but has {len(vector)}")
-    return math.inf if proves_infeasible(model, vector) else lower_bound(model, vector)
+    with serial_blas():
+        return certified(model, real_vector(multipliers, "multipliers"))

@@ -13,12 +13,17 @@ from csdrcore.opf.tables import Buses, Flows, Generators, OperatingPoint
 
 @dataclass(frozen=True)
 class Round:
-    """One solve with this many cuts. The bounds are the best so far, and the seconds count from the call."""
+    """One solve with this many cuts, or a gain of tightening, whose proof has these `narrowed` ends and `parts`.
+
+    The bounds are the best so far, and the seconds count from the call.
+    """
 
     cuts: int
     lower_bound: float | None
     upper_bound: float | None
     seconds: float
+    narrowed: int = 0
+    parts: int = 1
 
 
 @dataclass(frozen=True)

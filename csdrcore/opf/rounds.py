@@ -1,67 +1,48 @@
-"""Solves the relaxation, with more cuts in each round, and closes in on the optimum from both sides."""
+"""Closes in on the optimum from both sides: with more cuts in each round, and then by tightening."""
 
 import math
-import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from csdrcore.common.choices import CUTS
-from csdrcore.common.validation import choice, positive_number
-from csdrcore.errors import InputError
+from csdrcore.common.arrays import Indices
 from csdrcore.opf.bound.cuts import Cuts, cuts_for, standing_places
 from csdrcore.opf.bound.flow_limits import fixed_limits, run_with_limits
+from csdrcore.opf.bound.proof import with_proof
 from csdrcore.opf.bound.run import Plan, Run, run_relaxation
 from csdrcore.opf.bound.separation import Selection
+from csdrcore.opf.bound.tightening.stages import Limit, Stages
+from csdrcore.opf.goal import Goal
+from csdrcore.opf.logbook import Logbook
 from csdrcore.opf.model.estimate import Estimate
-from csdrcore.opf.model.loading import Limits
 from csdrcore.opf.model.problem import Problem
-from csdrcore.opf.point.assessment import Assessor, is_exact, relative_gap
-from csdrcore.opf.point.local import local_products, require_ipopt
-from csdrcore.opf.result import Round
+from csdrcore.opf.point.assessment import Assessor
+from csdrcore.opf.point.local import local_products
 from csdrcore.solver.progress import wants_progress
 
 # A round pays if it closes this share of the gap, or without an upper bound, of all that the rounds have gained.
 _PAYING, _PATIENCE, _MOST_ROUNDS = 0.02, 2, 30
 _RACING = 0.8  # share of the gap
+_WORTH_ROUGHNESS = 1e-4  # share of the bound
+_CHEAPER = 1e-5  # share of its cost, by which IPOPT must beat the best point to be asked again soon
+_LOCAL_SPACING = 5  # times the rounds or solves so far, at which IPOPT is next asked if it found nothing cheaper
+_FIRST_LOCAL_SOLVES = 20  # of tightening
+_WORTH_A_ROW = 0.05  # share of the gap
 
 
-@dataclass(frozen=True)
-class Goal:
-    flow_limits: str
-    cuts: str
-    local: bool
-    gap: float | None
+class _Ending(NamedTuple):
+    """Why the rounds ended short of the goal, with a status if that overrides the best run's."""
 
-    @classmethod
-    def of(cls, flow_limits: str, cuts: str, local: bool, gap: float | None) -> "Goal":
-        if not isinstance(local, bool | np.bool_):
-            raise InputError(f"local must be True or False, not {local!r}")
-        choice(cuts, "cuts", CUTS)
-        if gap is not None:
-            if positive_number(gap, "gap") >= 1:
-                raise InputError(f"gap is a share and must be below 1, not {gap!r}; 0.1% is 0.001")
-            cuts, local = "all" if cuts == "all" else "lazy", True
-        if local:
-            require_ipopt()
-        return cls(flow_limits, cuts, local, gap)
+    message: str = ""
+    status: str | None = None
 
 
-def _print_round(number: int, row: Round) -> None:
-    if not number:
-        print(
-            f"{'round':>5} {'cuts':>7} {'lower bound':>15} {'upper bound':>15} {'gap':>9} {'seconds':>8}",
-            file=sys.stderr,
-        )
-    lower, upper = ("" if bound is None else f"{bound:.9g}" for bound in (row.lower_bound, row.upper_bound))
-    gap = relative_gap(row.lower_bound, row.upper_bound) if row.lower_bound and row.upper_bound else None
-    shown = "" if gap is None else f"{gap:.4%}"
-    print(f"{number:5} {row.cuts:7} {lower:>15} {upper:>15} {shown:>9} {row.seconds:8.2f}", file=sys.stderr, flush=True)
+_OUT_OF_TIME = _Ending("the time limit was reached", "time_limit")
 
 
 class Rounds:
@@ -69,12 +50,15 @@ class Rounds:
 
     def __init__(self, problem: Problem, goal: Goal, plan: Plan) -> None:
         self._model, self._goal, self._plan = problem.model, goal, plan
-        self._shows_rounds = goal.cuts == "lazy" and wants_progress(plan.settings.progress)
+        self._quiet = replace(plan, settings=replace(plan.settings, progress=False), memory=None)
+        has_rounds = goal.cuts == "lazy" or goal.tightens
+        self.logbook = Logbook(plan.started, is_shown=has_rounds and wants_progress(plan.settings.progress))
         self.assessor = Assessor(problem)
-        self.rows: list[Round] = []
         self.estimate: Estimate | None = None
         self.best: Run
+        self._best_alone: Run  # with its own effort
         self._tried: Estimate | None = None  # where IPOPT last started
+        self._next_local = 0  # the round in which it may start again
 
     def _seconds_left(self) -> float | None:
         limit = self._plan.settings.time_limit
@@ -84,38 +68,33 @@ class Rounds:
         return (left := self._seconds_left()) is not None and left <= 0
 
     def _is_done(self) -> bool:
-        lower, upper, target = self.best.bound, self.assessor.cost, self._goal.gap
-        if lower >= upper or is_exact(lower, upper):
-            return True
-        return target is not None and math.isfinite(upper) and upper - lower <= target * abs(upper)
+        return self._goal.is_met(self.best.bound, self.assessor.cost)
 
     def _try_locally(self) -> None:
         """Once from each estimate. After the first round, only while that can still help."""
         if not self._goal.local or self.estimate is None or self.estimate is self._tried:
             return
-        if not self.rows or not (self._is_done() or self._is_out_of_time()):
-            self._tried = self.estimate
+        if not self.logbook.rows or not (self._is_done() or self._is_out_of_time()):
+            self._tried, before = self.estimate, self.assessor.cost
             self.assessor.solve_locally(self.estimate, self._seconds_left())
-
-    def _bounds(self) -> dict[str, Any]:
-        bounds = {"lower_bound": self.best.bound, "upper_bound": self.assessor.cost}
-        return {name: bound if math.isfinite(bound) else None for name, bound in bounds.items()}
+            if not self.assessor.cost < before - _CHEAPER * abs(self.assessor.cost):
+                self._next_local = _LOCAL_SPACING * len(self.logbook.rows) + 1
 
     def _adopt(self, run: Run) -> None:
-        self.best, self.estimate = run, run.estimate()
+        self._best_alone, self.estimate = run, run.estimate()
         if self.estimate is not None:
             self.assessor.recover(self.estimate)
+
+    def _count(self, places: Indices) -> int:
+        return int((~np.isin(places, standing_places(self._model))).sum())
 
     @contextmanager
     def _round(self, cuts: Cuts | None) -> Iterator[None]:
         """Records the round, even if the search for its point is interrupted."""
-        count = 0 if cuts is None else int((~np.isin(cuts.places, standing_places(self._model))).sum())
         try:
             yield
         finally:
-            self.rows.append(Round(count, **self._bounds(), seconds=time.perf_counter() - self._plan.started))
-        if self._shows_rounds:
-            _print_round(len(self.rows) - 1, self.rows[-1])
+            self.logbook.add(0 if cuts is None else self._count(cuts.places), self.best.bound, self.assessor.cost)
 
     def _take_first(self, run: Run, cuts: Cuts | None) -> None:
         self.best = run
@@ -125,13 +104,14 @@ class Rounds:
 
     def _take_later(self, run: Run, cuts: Cuts) -> None:
         gain, gap = run.bound - self.best.bound, self.assessor.cost - self.best.bound
+        # A run that ended short has rougher prices and tables, which a tiny gain does not make up for.
+        is_better = gain > (_WORTH_ROUGHNESS * abs(self.best.bound) if run.outcome.is_short else 0)
         with self._round(cuts):
-            if gain > 0:
-                self._adopt(run.with_effort_of(self.best, run))
-            else:
-                self.best = self.best.with_effort_of(self.best, run)
+            self.best = (run if is_better else self.best).with_effort_of(self.best, run)
+            if is_better:
+                self._adopt(run)
             # While the bound races towards the best point, that point is not what keeps the gap open.
-            if not gain > _RACING * gap:
+            if not gain > _RACING * gap and len(self.logbook.rows) >= self._next_local:
                 self._try_locally()
 
     def run(self) -> None:
@@ -143,48 +123,90 @@ class Rounds:
         # Idle limits wait inside each solve, so "lazy" would gain nothing on them here.
         limits = fixed_limits(model, "all" if goal.flow_limits == "lazy" else goal.flow_limits, at_local_solution)
         cuts = cuts_for(model, limits)
-        if goal.cuts == "all":
-            self._take_first(run_relaxation(model, limits, replace(plan, cuts=cuts)), cuts)
-        else:
-            self._run_lazily(limits, Selection(model, cuts))
-
-    def _run_lazily(self, limits: Limits, selection: Selection) -> None:
-        plan = self._plan
-        quiet = replace(plan, settings=replace(plan.settings, progress=False), memory=None)
-        first = run_relaxation(self._model, limits, replace(plan, cuts=selection.cuts))
+        selection = Selection(model, cuts) if goal.cuts == "lazy" else None
+        first = run_relaxation(model, limits, replace(plan, cuts=cuts if selection is None else selection.cuts))
         try:
-            self._take_first(first, None)
-            status, message = self._tighten(first, selection, quiet)
+            self._take_first(first, cuts if selection is None else None)
+            ending = _Ending() if selection is None else self._add_cuts(first, selection)
             self._try_locally()
-            self.rows[-1] = replace(self.rows[-1], **self._bounds())
+            ending = self._tighten() or ending
+            self.logbook.correct_last(self.best.bound, self.assessor.cost)
         except KeyboardInterrupt:
-            status, message = "interrupted", "the rounds were interrupted"
+            ending = _Ending("the rounds were interrupted", "interrupted")
         except MemoryError as error:
-            status, message = None, f"the next round would not fit: {error}"
-        # A later solve with `start` begins without cuts too.
+            ending = _Ending(f"the next round would not fit: {error}")
+        # A later solve with `start` begins with the first round's cuts too.
         outcome = replace(self.best.outcome, memory=first.outcome.memory)
-        if status == "interrupted" or (message and not self._is_done()):
-            message = "; ".join(filter(None, dict.fromkeys([message, outcome.message])))
-            outcome = replace(outcome, status=status or outcome.status, message=message)
+        if ending.status == "interrupted" or (ending.message and not self._is_done()):
+            message = "; ".join(filter(None, dict.fromkeys([ending.message, outcome.message])))
+            outcome = replace(outcome, status=ending.status or outcome.status, message=message)
         self.best = replace(self.best, outcome=outcome)
 
-    def _tighten(self, run: Run, selection: Selection, plan: Plan) -> tuple[str | None, str]:
-        """Returns why the rounds ended, with a status if that overrides the best run's."""
-        first_bound, idle_rounds = run.bound, 0
+    def _next_run(self, last: Run, cuts: Cuts, *, may_fall_back: bool) -> Run:
+        """It starts from the best voltages. Converting after a stall takes long, and is only worth it for a real gain."""
+        plan = replace(self._quiet, cuts=cuts, guess=None if self.estimate is None else self.estimate.voltages)
+        if not (last.outcome.solver == "low-rank" and plan.settings.solver == "auto"):
+            return run_relaxation(self._model, last.limits, plan)
+        run = run_relaxation(self._model, last.limits, plan.with_solver("low-rank"))
+        if run.outcome.status != "failed" or run.outcome.stop.is_limit or not may_fall_back:
+            return run
+        converted = run_relaxation(self._model, last.limits, plan.with_solver("native"))
+        return max(converted, run, key=lambda one: one.bound).with_effort_of(run, converted)
+
+    def _add_cuts(self, run: Run, selection: Selection) -> _Ending:
+        first_bound, idle_rounds, rows = run.bound, 0, self.logbook.rows
         while not self._is_done():
             if self._is_out_of_time():
-                return "time_limit", "the time limit was reached"
+                return _OUT_OF_TIME
             if run.outcome.status not in ("optimal", "inaccurate"):
-                return None, "" if len(self.rows) == 1 else f"the last round failed: {run.outcome.message}"
-            if idle_rounds >= _PATIENCE or len(self.rows) >= _MOST_ROUNDS:
-                return None, "further rounds of cuts gained too little"
+                return _Ending("" if len(rows) == 1 else f"the last round failed: {run.outcome.message}")
+            if idle_rounds >= _PATIENCE or len(rows) >= _MOST_ROUNDS:
+                return _Ending("further rounds of cuts gained too little")
             if not selection.revise(run):
-                return None, "no further cut is violated"
+                return _Ending("no further cut is violated")
             before, cuts = self.best.bound, selection.cuts
-            run = run_relaxation(self._model, run.limits, replace(plan, cuts=cuts))
+            run = self._next_run(run, cuts, may_fall_back=not idle_rounds)
             self._take_later(run, cuts)
-            at_stake = (
-                (self.assessor.cost - before) if math.isfinite(self.assessor.cost) else self.best.bound - first_bound
-            )
+            upper = self.assessor.cost
+            at_stake = upper - before if math.isfinite(upper) else self.best.bound - first_bound
             idle_rounds = 0 if self.best.bound - before > _PAYING * at_stake else idle_rounds + 1
-        return None, ""
+        return _Ending()
+
+    def _take_proof(self, stages: Stages) -> None:
+        """The plain multipliers stay in front, with the prices that belong to them."""
+        if (proved := stages.proved()).bound > self.best.bound:
+            multipliers = with_proof(self._model, self._best_alone.multipliers, proved.part)
+            objective = max(self.best.objective or -math.inf, proved.bound)
+            self.best = replace(self.best, bound=proved.bound, multipliers=multipliers, objective=objective)
+            cuts = self._count(stages.lowest.region.places)
+            self.logbook.add(cuts, proved.bound, self.assessor.cost, proved.narrowed, proved.parts)
+
+    def _seek_point(self, stages: Stages) -> None:
+        """Narrow ranges lead the relaxation towards the best point, which IPOPT may have missed."""
+        self.assessor.solve_locally(stages.lowest.solution.estimate, self._seconds_left())
+        stages.upper, stages.target = self.assessor.cost, self._goal.enough(self.assessor.cost)
+
+    def _tighten(self) -> _Ending | None:
+        run, upper = self._best_alone, self.assessor.cost
+        if not self._goal.tightens or self._is_done() or run.z is None or not math.isfinite(upper - run.bound):
+            return None
+        if self._is_out_of_time():
+            return _OUT_OF_TIME
+        stages, next_local = Stages(run, self._quiet, upper, self._goal.enough(upper)), _FIRST_LOCAL_SOLVES
+        try:
+            with stages.crew:
+                for _ in stages.steps():
+                    if stages.bound - self.best.bound > _WORTH_A_ROW * (stages.upper - self.best.bound):
+                        self._take_proof(stages)
+                    if (
+                        stages.budget.solves >= next_local
+                        and stages.bound < stages.target
+                        and not self._is_out_of_time()
+                    ):
+                        self._seek_point(stages)
+                        next_local = _LOCAL_SPACING * stages.budget.solves
+        finally:
+            self._take_proof(stages)
+            outcome = replace(self.best.outcome, iterations=self.best.outcome.iterations + stages.budget.iterations)
+            self.best = replace(self.best, outcome=outcome)
+        return _Ending(stages.limit.value, "time_limit" if stages.limit is Limit.TIME else None)

@@ -9,7 +9,7 @@ import numpy as np
 from csdrcore.common.arrays import Reals
 from csdrcore.conversion.reformulation.choice import Reformulation
 from csdrcore.conversion.representation import Representation
-from csdrcore.conversion.solution import FormVectors
+from csdrcore.conversion.solution import FormVectors, Iteration
 from csdrcore.conversion.vectors import Vectors, completed
 from csdrcore.solver.method import Start
 from csdrcore.solver.verdict.checker import Checker, Ruling, Side
@@ -75,6 +75,10 @@ class Application:
             return share <= self._linear_share
         is_slow, self._share = 2 * share > self._share, share
         return share <= 0.1 or is_slow
+
+    def has_enough(self, x: Reals, iterate: Iteration) -> bool:
+        """Whether to stop at once, since it needs no status."""
+        return False
 
     def _restored(self, found: FormVectors, estimate: float | None) -> Vectors:
         vectors = self.spelling.restored(self.representation.original(found, estimate))

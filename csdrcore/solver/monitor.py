@@ -42,7 +42,8 @@ class Monitor:
         self._program, self._settings, self._started = scaled.program, settings, started
         self._unit, self._offset = application.sign * scaled.units.primal * scaled.units.dual, application.offset
         self._estimator = Estimator(scaled, self._unit, self._offset, certified=application.certifies)
-        self._solver = settings.solver
+        self._solver, self._application, self._units = settings.solver, application, scaled.units
+        self._has_enough = False
         self._points, self._rays = Points(scaled, application, settings.tolerance), Rays(scaled, application)
         self._patience, self._shows_progress = _Patience(), wants_progress(settings.progress)
         self._product = math.inf  # the last iterate's s'z
@@ -90,6 +91,7 @@ class Monitor:
         solution = self._as_solution(point)
         as_solution = estimate if solution is point else self.estimate(solution)
         self._record(as_solution, iteration)
+        self._has_enough = self._application.has_enough(self._units.original_x(point.x / point.tau), self.history[-1])
         self._patience.idle += 1
         self._patience.note(*self._points.rank(as_solution))
         if point.factor is not None:  # its residual may rise for a step while the gap falls
@@ -115,6 +117,8 @@ class Monitor:
     def reason_to_stop(self, iterations: int) -> Stop | None:
         if self._points.is_settled or self._rays.is_settled:
             return Stop.CONFIRMED
+        if self._has_enough:
+            return Stop.ENOUGH
         if iterations >= self._settings.max_iterations:
             return Stop.ITERATION_LIMIT
         if time.perf_counter() - self._started >= (self._settings.time_limit or math.inf):

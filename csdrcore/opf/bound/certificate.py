@@ -101,12 +101,12 @@ def _voltage_terms(model: Model, slopes: Reals) -> Reals:
     return slopes * np.where(slopes >= 0, model.tiled(network.vmin**2), model.tiled(network.vmax**2))
 
 
-def _weighted_cuts(model: Model, y: Reals) -> tuple[Cuts, Reals] | None:
-    """The cuts that have a positive multiplier, rebuilt from the model, and those multipliers."""
+def _weighted_cuts(model: Model, y: Reals, cuts: Cuts | None) -> tuple[Cuts, Reals] | None:
+    """The cuts that have a positive multiplier, and those multipliers. By default they are rebuilt from the model."""
     on_cuts = y[model.rows["side"].stop :]
     if not (on_cuts > 0).any():
         return None
-    cuts = Cuts.of(model)
+    cuts = Cuts.of(model) if cuts is None else cuts
     cuts = cuts.chosen(np.flatnonzero(on_cuts[cuts.places] > 0))
     return cuts, on_cuts[cuts.places]
 
@@ -144,11 +144,11 @@ def _rounded_down(*terms: Reals) -> float:
     return math.fsum(values) - _ROUNDING * size if size < 1e300 else -math.inf
 
 
-def _bound(model: Model, multipliers: Reals, worthwhile: float) -> float:
+def least_lagrangian(model: Model, multipliers: Reals, cuts: Cuts | None, worthwhile: float = -math.inf) -> float:
     """-inf if it cannot exceed `worthwhile`, which is known before the costly part."""
     with np.errstate(all="ignore"):
         y = _without_arbitrage(model, _admissible(model, multipliers))
-        terms, weighted = [_dispatch_terms(model, y), _limit_terms(model, y)], _weighted_cuts(model, y)
+        terms, weighted = [_dispatch_terms(model, y), _limit_terms(model, y)], _weighted_cuts(model, y, cuts)
         if weighted is not None:
             terms.append(-weighted[0].limit * weighted[1])
         if (
@@ -159,17 +159,21 @@ def _bound(model: Model, multipliers: Reals, worthwhile: float) -> float:
         return _rounded_down(*terms, _voltage_terms(model, _quadratic_form_slopes(model, y, weighted)))
 
 
-def lower_bound(model: Model, multipliers: Reals) -> float:
+def lower_bound(model: Model, multipliers: Reals, cuts: Cuts | None = None) -> float:
     """Never below the bound of zero multipliers, which is each generator's least cost."""
     with np.errstate(all="ignore"):
         zero = np.zeros(len(multipliers))
         trivial = _rounded_down(_dispatch_terms(model, zero), model.constant_costs)
-    return max(trivial, _bound(model, multipliers, -math.inf))
+    return max(trivial, least_lagrangian(model, multipliers, cuts))
 
 
-def proves_infeasible(model: Model, multipliers: Reals) -> bool:
+def proves_infeasible(model: Model, multipliers: Reals, cuts: Cuts | None = None) -> bool:
     """With all costs set to zero, a positive lower bound leaves no feasible point."""
     pieces = model.pieces
     none = np.zeros(len(pieces.lower))
     free = replace(pieces, constants=none, linear=none, quadratic=none, cubic=none)
-    return _bound(replace(model, pieces=free, objective="cost"), multipliers, 0.0) > 0
+    return least_lagrangian(replace(model, pieces=free, objective="cost"), multipliers, cuts, 0.0) > 0
+
+
+def proved_bound(model: Model, multipliers: Reals, cuts: Cuts | None = None) -> float:
+    return math.inf if proves_infeasible(model, multipliers, cuts) else lower_bound(model, multipliers, cuts)

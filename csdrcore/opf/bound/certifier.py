@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from csdrcore.common.arrays import Reals
+from csdrcore.common.arrays import Numbers, Reals
 from csdrcore.conversion.decomposition import Decomposition
 from csdrcore.conversion.recovery import stacked_blocks
 from csdrcore.conversion.reformulation.choice import Reformulation
@@ -36,14 +36,15 @@ class Certifier(Application):
     certifies = is_per_unit = True
     expected_rank = 3
 
-    def __init__(self, relaxation: RelaxedModel, tolerance: float) -> None:
-        self._relaxation, self._tolerance = relaxation, tolerance
+    def __init__(self, relaxation: RelaxedModel, tolerance: float, guess: Numbers | None = None) -> None:
+        """`guess` has the voltages of an earlier solve."""
+        self._relaxation, self._tolerance, self._guess = relaxation, tolerance, guess
         super().__init__(Reformulation.none(relaxation.program), sign=-1.0, offset=relaxation.offset)
         self.bound, self.multipliers = -math.inf, np.zeros(len(relaxation.columns))
         self._last = np.zeros(0)
 
     def start(self) -> Start:
-        return starting_point(self._relaxation, self.representation)
+        return starting_point(self._relaxation, self.representation, self._guess)
 
     def objective(self, x: Reals) -> float:
         c = self._relaxation.program.c
@@ -53,7 +54,7 @@ class Certifier(Application):
         return self.objective(x) - self.bound <= tolerances * self._tolerance * max(abs(self.objective(x)), 1.0)
 
     def _try(self, multipliers: Reals) -> None:
-        if (bound := lower_bound(self._relaxation.model, multipliers)) >= self.bound:
+        if (bound := lower_bound(self._relaxation.model, multipliers, self._relaxation.cuts)) >= self.bound:
             self.bound, self.multipliers = bound, multipliers
 
     def offer(self, x: Reals) -> None:
@@ -89,7 +90,7 @@ class Certifier(Application):
     def rule_on_ray(self, found: FormVectors) -> Ruling:
         assert found.x is not None
         multipliers = self._relaxation.multipliers(found.x)
-        if not proves_infeasible(self._relaxation.model, multipliers):
+        if not proves_infeasible(self._relaxation.model, multipliers, self._relaxation.cuts):
             return Ruling("failed", math.inf, "the certificate does not hold", Vectors())
         self.bound, self.multipliers = math.inf, multipliers
         return Ruling("unbounded", 0.0, "", Vectors())

@@ -4,7 +4,12 @@ docs/method.md derives them. All have one shape. With a bus k and a row a, so th
 
     on_current |I|^2 + Re(conj(on_power) v_k conj(I)) + on_voltage |v_k|^2 <= limit.
 
-A rating on current has that shape too, and takes the place of the cut at its end of the branch.
+A rating on current has that shape too, and takes the place of the cut at its end of the branch. So has a wall, which is
+an end of a range itself. The places run over
+
+    the branches' from ends, their to ends, their two lifted cuts, and twice over the buses,
+
+which are all that the case's own ranges give. Narrower ones add both ends twice more, and the upper and the lower walls.
 """
 
 from dataclasses import dataclass, fields
@@ -13,18 +18,15 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from csdrcore.common.arrays import Flags, Indices, Numbers, Reals, ranges, run_numbers, starts_of, within_runs
-from csdrcore.common.matrices import assembled
-from csdrcore.common.memory import require_memory
+from csdrcore.common.arrays import Flags, Indices, Numbers, Reals
+from csdrcore.opf.bound.ranges import ROUNDINGS, USELESS, Ranges, angles_of, quantity_count
+from csdrcore.opf.bound.terminals import Pairs, Terminals
 from csdrcore.opf.model.equations import Model
 from csdrcore.opf.model.loading import RATINGS, Limits
 from csdrcore.solver.diagonal_floor import EPSILON
 
 # A bus without injection would leave no interior. Each current cut gives way by this times its largest admittance.
 _ROOM = 2e-5
-_USELESS = 1e4  # per unit; a range of power or voltage that reaches beyond it gives no cut
-_ROUNDINGS = 32  # that a number takes on its way from the case
-_BYTES_PER_PAIR = 300
 
 
 class _Coefficients(NamedTuple):
@@ -33,14 +35,7 @@ class _Coefficients(NamedTuple):
     on_voltage: Reals
     limit: Reals
     exists: Flags
-
-
-class Pairs(NamedTuple):
-    """For each cut, the pairs of its row's entries with first >= second, as places in the row's arrays."""
-
-    cut: Indices
-    first: Indices
-    second: Indices
+    terminal: Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +43,7 @@ class Cuts:
     """Some of a model's cuts. Each row of `currents` has an entry, perhaps 0, at the cut's own bus."""
 
     places: Indices  # among all cuts, which is how their multipliers are laid out
+    terminals: Indices
     buses: Indices
     currents: sp.csr_array
     magnitudes: sp.csr_array  # of the terms that each of those entries was computed from
@@ -57,18 +53,27 @@ class Cuts:
     limit: Reals
 
     @classmethod
-    def of(cls, model: Model) -> "Cuts":
-        """All that exist. The places run over the branches four times, and then twice over the buses."""
-        currents, magnitudes = _terminals(model)
-        buses = np.concatenate([model.source, model.target, model.source, model.source, *[np.arange(model.buses)] * 2])
+    def of(
+        cls, model: Model, ranges: Ranges | None = None, places: Indices | None = None, walls: Ranges | None = None
+    ) -> "Cuts":
+        """Those at these places that exist, by default over the case's own ranges. The `walls` may stand elsewhere."""
+        terminals, ranges = Terminals.of(model), Ranges.of(model) if ranges is None else ranges
+        places = np.arange(count_of(model)) if places is None else places
         with np.errstate(all="ignore"):
-            ends = [_at_branch_ends(model, side) for side in range(2)]
-            parts = _Coefficients(*map(np.concatenate, zip(*ends, *_lifted(model), *_at_buses(model), strict=True)))
-        largest = np.maximum.reduceat(np.abs(currents.data), currents.indptr[:-1])
-        places = np.arange(len(buses))
-        limit = parts.limit + _ROOM * largest * ~(is_lifted(model, places) | is_rating(model, places))
-        every = cls(places, buses, currents, magnitudes, *parts[:3], limit)
-        return every.chosen(np.flatnonzero(parts.exists & (largest > 0) & np.isfinite(parts[:4]).all(axis=0)))
+            every = _at_branch_ends(model, terminals, ranges) + _lifted(model, terminals, ranges)
+            every += _over_powers(model, terminals, ranges, terminals.whole)
+            if (places >= count_of(model)).any():
+                every += _over_powers(model, terminals, ranges, terminals.ends)
+            if is_wall(model, places).any():
+                every += _walls(model, terminals, ranges if walls is None else walls)
+            parts = _Coefficients(*(np.concatenate(field)[places] for field in zip(*every, strict=True)))
+        largest = np.maximum.reduceat(np.abs(terminals.currents.data), terminals.currents.indptr[:-1])[parts.terminal]
+        needs_room = ~(is_lifted(model, places) | is_rating(model, places) | is_wall(model, places))
+        parts = parts._replace(limit=parts.limit + _ROOM * largest * needs_room)
+        kept = parts.exists & (largest > 0) & np.isfinite(parts[:4]).all(axis=0)
+        rows = parts.terminal[kept]
+        matrices = terminals.currents[rows], terminals.magnitudes[rows]
+        return cls(places[kept], rows, terminals.buses[rows], *matrices, *(part[kept] for part in parts[:4]))
 
     def __len__(self) -> int:
         return len(self.places)
@@ -76,17 +81,13 @@ class Cuts:
     def chosen(self, which: Indices) -> "Cuts":
         return Cuts(*(getattr(self, field.name)[which] for field in fields(self)))
 
-    def pairs(self) -> Pairs:
-        sizes = np.diff(self.currents.indptr).astype(np.int64)
-        advice = "try cuts='lazy' (--cuts lazy)"
-        require_memory(_BYTES_PER_PAIR * float(sizes @ sizes) / 2, None, "the cuts at buses with many branches", advice)
-        counts = within_runs(sizes) + 1
-        first, cut = run_numbers(counts), run_numbers(sizes)
-        return Pairs(cut[first], first, ranges(starts_of(sizes)[cut], counts))
-
     def matrix_entries(self) -> tuple[Indices, Indices, Indices, Numbers]:
         """The left sides as lower triangles of Hermitian matrices: cut, row, column and value."""
-        (cut, first, second), a, at = self.pairs(), self.currents.data, self.currents.indices.astype(np.int64)
+        (cut, first, second), a, at = (
+            Pairs.of(self.currents),
+            self.currents.data,
+            self.currents.indices.astype(np.int64),
+        )
         first_is_own, second_is_own, slope = (
             at[first] == self.buses[cut],
             at[second] == self.buses[cut],
@@ -116,6 +117,22 @@ def count_of(model: Model) -> int:
     return 4 * len(model.source) + 2 * model.buses
 
 
+def wall_start(model: Model) -> int:
+    return count_of(model) + 4 * len(model.source)
+
+
+def place_count(model: Model) -> int:
+    return wall_start(model) + 2 * quantity_count(model)
+
+
+def wall_place(model: Model, quantity: int, is_upper: bool) -> int:
+    return wall_start(model) + quantity + (0 if is_upper else quantity_count(model))
+
+
+def is_wall(model: Model, places: Indices) -> Flags:
+    return places >= wall_start(model)
+
+
 def is_lifted(model: Model, places: Indices) -> Flags:
     return (2 * len(model.source) <= places) & (places < 4 * len(model.source))
 
@@ -133,90 +150,44 @@ def standing_places(model: Model) -> Indices:
     return np.concatenate([rated, branches + rated, 2 * branches + fixed, 3 * branches + fixed])
 
 
-def _terminals(model: Model) -> tuple[sp.csr_array, sp.csr_array]:
-    """Each cut's row a, and the magnitudes of its terms."""
-    network, source, target, bus = model.network, model.source, model.target, np.arange(model.buses)
-    ends, branch = np.array([source, target]), np.arange(4 * len(source)).reshape(4, -1)
-    at_buses = (4 * len(source) + model.buses * np.arange(2))[:, None, None]
-
-    def rows(sent: Numbers, received: Numbers, shunt: Numbers) -> sp.csr_array:
-        sent, received, shunt = map(model.tiled, (sent, received, shunt))
-        return assembled(
-            (count_of(model), model.buses),
-            (branch[0], ends, sent), (branch[1], ends, received), (branch[2:, None], ends, np.array([[0], [1]])),
-            (at_buses + source, ends, sent), (at_buses + target, ends, received), (at_buses + bus, bus, shunt),
-            dtype=sent.dtype,
-        )  # fmt: skip
-
-    sizes = np.array([network.magnitude] * 2)
-    sent, received = np.array([network.from_from, network.from_to]), np.array([network.to_from, network.to_to])
-    return rows(sent, received, network.shunt), rows(sizes, sizes, np.abs(network.shunt))
-
-
-def _squared_limits(model: Model) -> tuple[Reals, Reals]:
-    """Rounded outwards, as every range here is."""
-    low, high = model.tiled(model.network.vmin**2), model.tiled(model.network.vmax**2)
-    return low * (1 - 4 * EPSILON), np.where(high < _USELESS, high * (1 + 4 * EPSILON), np.inf)
-
-
 def _mccormick(
-    corner: Reals, current: Reals, slope: Numbers, constant: Reals, size: Reals, exists: Flags
+    corner: Reals, current: Reals, slope: Numbers, constant: Reals, size: Reals, exists: Flags, terminal: Indices
 ) -> _Coefficients:
     """(w - corner) (l - current) >= 0, where w l = |S|^2 <= Re(conj(slope) S) + constant. `size` bounds its terms."""
-    limit = constant + corner * current + _ROUNDINGS * EPSILON * (size + corner * current)
-    return _Coefficients(corner, -slope, current, limit, exists & (corner > 0))
+    limit = constant + corner * current + ROUNDINGS * EPSILON * (size + corner * current)
+    return _Coefficients(corner, -slope, current, limit, exists & (corner > 0), terminal)
 
 
-def _at_branch_ends(model: Model, side: int) -> _Coefficients:
-    end, most = (model.source, model.target)[side], model.tiled(model.network.current_rating[side])
-    low, high = (limit[end] for limit in _squared_limits(model))
-    square, capped = model.tiled(model.network.rating) ** 2 * (1 + 8 * EPSILON), np.isfinite(high)
+def _at_branch_ends(model: Model, terminals: Terminals, ranges: Ranges) -> list[_Coefficients]:
+    ends, most = terminals.ends, np.concatenate([model.tiled(side) for side in model.network.current_rating])
+    low, high = ranges.at(model.rows["v2"]).at(terminals.buses[ends])
+    square, capped = np.tile(model.tiled(model.network.rating), 2) ** 2 * (1 + 8 * EPSILON), np.isfinite(high)
     corner, current = np.where(capped, high, low), np.where(capped, square / low * (1 + 4 * EPSILON), 0)
-    exists = (square < _USELESS**2) & (low > 0) & model.network.rates_reactive
-    cut = _mccormick(corner, current, 0j * end, square, square, exists)
-    rating = (1.0, 0.0, 0.0, most**2 * (1 + 8 * EPSILON), True)
-    return _Coefficients(*(np.where(np.isfinite(most), *choices) for choices in zip(rating, cut, strict=True)))
+    exists = (square < USELESS**2) & (low > 0) & model.network.rates_reactive
+    cut = _mccormick(corner, current, 0j * ends, square, square, exists, ends)
+    rating = (1.0, 0.0, 0.0, most**2 * (1 + 8 * EPSILON), True, ends)
+    return [_Coefficients(*(np.where(np.isfinite(most), *choices) for choices in zip(rating, cut, strict=True)))]
 
 
-def _injection_ranges(model: Model) -> tuple[Reals, Reals]:
-    """Each with a row for real and one for reactive power."""
-    dispatch, injection = model.dispatch, model.dispatch.injection
-    row, terms = (
-        run_numbers(np.diff(injection.indptr)),
-        injection.data * np.array([dispatch.lower, dispatch.upper])[:, injection.indices],
-    )
-    losses, loads = dispatch.dc_losses.reshape(2, 1, -1), np.array([model.loads.real, model.loads.imag])
-
-    def total(values: Reals) -> Reals:
-        return np.bincount(row, values, injection.shape[0]).astype(float).reshape(2, 1, -1)
-
-    doubt = (
-        EPSILON
-        * (_ROUNDINGS + total(np.ones(len(row))))
-        * (total(np.abs(terms).max(axis=0)) + np.abs(losses) + np.abs(loads))
-    )
-    low, high = total(terms.min(axis=0)) - losses - loads - doubt, total(terms.max(axis=0)) - losses - loads + doubt
-    return low.reshape(2, -1), high.reshape(2, -1)
-
-
-def _at_buses(model: Model) -> list[_Coefficients]:
-    (low, high), (least, most) = _squared_limits(model), _injection_ranges(model)
+def _over_powers(model: Model, terminals: Terminals, ranges: Ranges, which: Indices) -> list[_Coefficients]:
+    low, high = ranges.at(model.rows["v2"]).at(terminals.buses[which])
+    least, most = ranges.at(terminals.powers[:, which])
     nearest, farthest = (np.square(end).sum(axis=0) for end in (np.clip(0, least, most), np.maximum(-least, most)))
     secants = ((least + most).T @ [1, 1j], -(least * most).sum(axis=0), farthest)
-    exists, is_fixed = farthest < _USELESS**2, farthest <= nearest * (1 + 1e-9) + 1e-20
+    exists, is_fixed = farthest < USELESS**2, farthest <= nearest * (1 + 1e-9) + 1e-20
     return [
-        _mccormick(low, nearest / high * (1 - 8 * EPSILON), *secants, exists),
+        _mccormick(low, nearest / high * (1 - 8 * EPSILON), *secants, exists, which),
         # At a fixed load this one is the same.
-        _mccormick(high, farthest / low * (1 + 8 * EPSILON), *secants, exists & ~is_fixed),
+        _mccormick(high, farthest / low * (1 + 8 * EPSILON), *secants, exists & ~is_fixed, which),
     ]
 
 
-def _lifted(model: Model) -> list[_Coefficients]:
-    """The lifted nonlinear cuts of Coffrin, Hijazi and Van Hentenryck (2015). Their I is the voltage at the far end."""
-    network = model.network
-    middle, half = (model.tiled((network.angle_max + sign * network.angle_min) / 2) for sign in (1, -1))
-    cosine = np.cos(half + _ROUNDINGS * EPSILON * (1 + np.abs(middle)))
-    magnitudes = np.sqrt(_squared_limits(model))
+def _lifted(model: Model, terminals: Terminals, ranges: Ranges) -> list[_Coefficients]:
+    """The lifted nonlinear cuts of Coffrin, Hijazi and Van Hentenryck (2015)."""
+    least, most = ranges.at(angles_of(model))
+    middle, half = (most + least) / 2, (most - least) / 2
+    cosine = np.cos(half + ROUNDINGS * EPSILON * (1 + np.abs(middle)))
+    magnitudes = np.sqrt(ranges.at(model.rows["v2"]))
     near, far = magnitudes[:, model.source], magnitudes[:, model.target]
     near_sum, far_sum, (lowest, highest) = near.sum(axis=0), far.sum(axis=0), near * far
     return [
@@ -224,8 +195,24 @@ def _lifted(model: Model) -> list[_Coefficients]:
             cosine * near[k] * near_sum,
             -near_sum * far_sum * np.exp(1j * middle),
             cosine * far[k] * far_sum,
-            near[k] * far[k] * (sign * cosine * (highest - lowest) + _ROUNDINGS * EPSILON * highest),
+            near[k] * far[k] * (sign * cosine * (highest - lowest) + ROUNDINGS * EPSILON * highest),
             (half < np.pi / 2) & (cosine > 0) & (model.source != model.target),
+            terminals.across,
         )
         for k, sign in ((1, 1), (0, -1))
     ]
+
+
+def _walls(model: Model, terminals: Terminals, ranges: Ranges) -> list[_Coefficients]:
+    """An angle's is |X_ft| sin(angle - end), which has one sign only within half a turn."""
+    count, angles = quantity_count(model), angles_of(model)
+    terminal, exists = np.zeros(count, np.int64), np.ones(count, bool)
+    terminal[terminals.powers] = np.arange(terminals.powers.shape[1])
+    terminal[model.rows["v2"]], terminal[angles] = terminals.own, terminals.across
+    exists[angles] = (ranges.high - ranges.low)[angles] < np.pi * (1 - 1e-9)
+    walls = []
+    for sign, ends in ((1, ranges.high), (-1, ranges.low)):
+        on_power, limit = np.ones(count, complex), ends.copy()
+        on_power[terminals.powers[1]], on_power[angles], limit[angles] = 1j, 1j * np.exp(1j * ends[angles]), 0
+        walls.append(_Coefficients(np.zeros(count), sign * on_power, np.zeros(count), sign * limit, exists, terminal))
+    return walls

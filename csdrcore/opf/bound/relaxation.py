@@ -1,6 +1,7 @@
 """The semidefinite relaxation of Andersen, Hansson and Vandenberghe, as a Hermitian cone LP."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -9,14 +10,32 @@ from csdrcore.common.arrays import Indices, Reals
 from csdrcore.common.matrices import triplets
 from csdrcore.conversion.builder import Builder
 from csdrcore.conversion.program import ProgramData
-from csdrcore.opf.bound.cuts import Cuts, count_of, cuts_for, is_lifted, is_rating, standing_places
+from csdrcore.opf.bound.cuts import (
+    Cuts,
+    count_of,
+    cuts_for,
+    is_lifted,
+    is_rating,
+    is_wall,
+    place_count,
+    standing_places,
+)
 from csdrcore.opf.model.equations import Model
 from csdrcore.opf.model.loading import ANGLES, RATINGS, Limits
 
 HUGE = 1e4  # per unit; a generator's limit beyond it is treated like an infinite one
-_CUT_BLUR = 1.0
+_CUT_BLUR, _WALL_SLACK = 1.0, 0.3
 _NO_ROOM = 1e-8  # per unit; a narrower range, as pandapower writes for a fixed value, is held at its lower end
 _VOLTAGE_CEILING = 3.0  # per unit; stands in for higher limits where only a typical size is needed
+
+
+class Probe(NamedTuple):
+    """Asks for the least left side less the limit of one of the cuts, times `price`, among points below a cutoff."""
+
+    place: int
+    price: float
+    cutoff: float
+    room: float  # a guess at the cutoff less the cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +50,7 @@ class RelaxedModel:
     floor: Reals  # the pieces are `floor` plus, where free, a variable of z
     free: Indices
     limit_variables: Indices  # the first of each cone that holds a branch limit's slack
+    cuts: Cuts | None
 
     def multipliers(self, x: Reals) -> Reals:
         return np.where(self.columns >= 0, x[self.columns], 0.0)
@@ -76,15 +96,17 @@ def limits_that_can_bind(model: Model) -> Limits:
 def _cut_slacks(model: Model, cuts: Cuts) -> Reals:
     """At the start, X is blurred so that a squared current is about as large as its admittances."""
     blurred = np.where(is_lifted(model, cuts.places), 0.1, _CUT_BLUR * abs(cuts.currents).sum(axis=1))
-    return np.maximum(cuts.limit - cuts.on_voltage, 0) + blurred
+    return np.where(is_wall(model, cuts.places), _WALL_SLACK, np.maximum(cuts.limit - cuts.on_voltage, 0) + blurred)
 
 
 class _Assembler:
     """Declares the variables, and then adds the groups of equalities one method at a time."""
 
-    def __init__(self, model: Model, limits: Limits, cuts: Cuts | None) -> None:
+    def __init__(self, model: Model, limits: Limits, cuts: Cuts | None, probe: Probe | None) -> None:
         self.model, self.builder = model, Builder()
-        self.columns = np.full(model.rows["side"].stop + (0 if cuts is None else count_of(model)), -1)
+        is_narrowed = cuts is not None and (probe is not None or (cuts.places >= count_of(model)).any())
+        places = place_count(model) if is_narrowed else 0 if cuts is None else count_of(model)
+        self.columns = np.full(model.rows["side"].stop + places, -1)
         network, pieces, builder = model.network, model.pieces, self.builder
         self.floor, ceiling = _finite_ranges(model)
         self.free = np.flatnonzero(ceiling > self.floor + _NO_ROOM)
@@ -118,6 +140,7 @@ class _Assembler:
             self.cut_slacks = builder.nonnegative(_cut_slacks(model, cuts))
             self.current_slacks = self.cut_slacks[is_rating(model, cuts.places)]
 
+        self.below_cutoff = builder.nonnegative(np.array([] if probe is None else [probe.room]))
         self.curved = np.flatnonzero((pieces.quadratic + pieces.cubic)[self.free] > 0)
         self.cubed = np.flatnonzero(pieces.cubic[self.free[self.curved]])
         self.unit = np.maximum(np.abs(low), np.abs(high))[self.free[self.curved]]
@@ -182,6 +205,16 @@ class _Assembler:
         self.builder.add_matrices(rows[cut], first, second, values)
         self.builder.add(rows, self.cut_slacks, 1.0)
 
+    def probe(self, probe: Probe, wall: Cuts, constant_cost: float) -> float:
+        """The cutoff's multiplier takes the wall's place. Returns the objective's constant."""
+        row = self.builder.equalities(np.array([constant_cost - probe.cutoff]))
+        self.columns[self.model.rows["side"].stop + probe.place] = row[0]
+        self.builder.move_cost_to(int(row[0]))
+        self.builder.add(row, self.below_cutoff, 1.0)
+        _, first, second, values = wall.matrix_entries()
+        self.builder.add_matrix_cost(first, second, probe.price * values)
+        return -probe.price * float(wall.limit[0])
+
     def cubic_costs(self) -> None:
         """With t >= x^2 for x = u / unit, (r + x, r - x, 2 t) in the cone means r >= x^3."""
         builder, free, unit = self.builder, self.curved[self.cubed], self.unit[self.cubed]
@@ -206,21 +239,26 @@ class _Assembler:
         return float(self.model.constant_costs.sum() + pieces.linear @ self.floor + fixed.sum())
 
 
-def build_relaxation(model: Model, limits: Limits, cuts: Cuts | None = None) -> RelaxedModel:
+def build_relaxation(
+    model: Model, limits: Limits, cuts: Cuts | None = None, probe: Probe | None = None
+) -> RelaxedModel:
     """`cuts` are of those that `cuts_for` gives, and hold the standing ones. By default there are only these."""
     if cuts is None and len(standing := standing_places(model)):
         cuts = cuts_for(model, limits)
         cuts = cuts.chosen(np.flatnonzero(np.isin(cuts.places, standing)))
-    parts = _Assembler(model, limits, cuts)
+    held = cuts if cuts is None or probe is None else cuts.chosen(np.flatnonzero(cuts.places != probe.place))
+    parts = _Assembler(model, limits, held, probe)
     parts.power_balance()
     parts.voltage_limits()
     parts.branch_limits()
     parts.side_constraints()
-    if cuts is not None:
-        parts.cuts(cuts)
     if len(parts.cubed):
         parts.cubic_costs()
     offset = parts.costs()
+    if held is not None:
+        parts.cuts(held)
+    if cuts is not None and probe is not None:
+        offset = parts.probe(probe, cuts.chosen(np.flatnonzero(cuts.places == probe.place)), offset)
     program = parts.builder.program(len(model.network.bus_rows), model.periods)
     return RelaxedModel(
         program,
@@ -231,4 +269,5 @@ def build_relaxation(model: Model, limits: Limits, cuts: Cuts | None = None) -> 
         parts.floor,
         parts.free,
         np.concatenate([parts.angle_slacks, parts.current_slacks, parts.flows[:, 0]]),
+        cuts,
     )

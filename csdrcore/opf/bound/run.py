@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from csdrcore.common.arrays import Reals
+from csdrcore.common.arrays import Numbers, Reals
 from csdrcore.conversion.representation import Representation, SolvedZ
 from csdrcore.conversion.solution import Outcome
 from csdrcore.opf.bound.certifier import Certifier
@@ -15,6 +15,12 @@ from csdrcore.opf.model.estimate import Estimate
 from csdrcore.opf.model.loading import Limits
 from csdrcore.solver.choice import solve_application
 from csdrcore.solver.run import Request
+
+
+def products_of(model: Model, z: SolvedZ) -> Reals:
+    """The model's w, read from the blocks."""
+    entries = z.entries(*(np.concatenate([np.arange(model.buses), end]) for end in (model.source, model.target)))
+    return np.concatenate([entries.real, entries.imag[model.buses :]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +37,8 @@ class Run:
     multipliers: Reals
 
     def products(self) -> Reals:
-        """The model's w, read from the blocks."""
         assert self.z is not None
-        model = self.relaxation.model
-        ends = (np.concatenate([np.arange(model.buses), end]) for end in (model.source, model.target))
-        entries = self.z.entries(*ends)
-        return np.concatenate([entries.real, entries.imag[model.buses :]])
+        return products_of(self.relaxation.model, self.z)
 
     def estimate(self) -> Estimate | None:
         if self.z is None or self.outcome.found.x is None:
@@ -64,11 +66,15 @@ class Run:
 @dataclass(frozen=True, eq=False)
 class Plan(Request):
     cuts: Cuts | None = None
+    guess: Numbers | None = None  # at the voltages
+
+    def with_solver(self, solver: str) -> "Plan":
+        return replace(self, settings=replace(self.settings, solver=solver))
 
 
 def run_relaxation(model: Model, limits: Limits, plan: Plan) -> Run:
     relaxation = build_relaxation(model, limits, plan.cuts)
-    certifier = Certifier(relaxation, plan.settings.tolerance)
+    certifier = Certifier(relaxation, plan.settings.tolerance, plan.guess)
     outcome = solve_application(certifier, plan)
     representation = certifier.representation
     objective = z = None

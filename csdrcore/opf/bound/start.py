@@ -3,7 +3,7 @@
 import numpy as np
 
 from csdrcore.chordal.graph import components
-from csdrcore.common.arrays import Flags, Indices, Reals, starts_of
+from csdrcore.common.arrays import Flags, Indices, Numbers, Reals, starts_of
 from csdrcore.conversion.cone import Cone
 from csdrcore.conversion.decomposition import Decomposition
 from csdrcore.conversion.factored import Factored
@@ -42,7 +42,7 @@ def _covariance(model: Model, first: Indices, second: Indices) -> Reals:
         level *= 3
 
 
-def _cost_and_price(relaxation: RelaxedModel) -> tuple[float, float]:
+def cost_and_price(relaxation: RelaxedModel) -> tuple[float, float]:
     """Of the starting dispatch. Only their sizes matter."""
     pieces, amounts = relaxation.model.pieces, np.abs(relaxation.pieces(relaxation.start))[relaxation.free]
     linear, quadratic, cubic = (part[relaxation.free] for part in (pieces.linear, pieces.quadratic, pieces.cubic))
@@ -63,28 +63,30 @@ def _on_cliques(relaxation: RelaxedModel, converted: Decomposition) -> Start:
     z[: len(relaxation.start)] = relaxation.start
     covariance = _covariance(model, first, second)
     z[np.minimum(direct, mirrored)] = covariance * np.median(model.network.starting_magnitudes) ** 2
-    mu = _CENTRALITY * _cost_and_price(relaxation)[0] / model.buses
+    mu = _CENTRALITY * cost_and_price(relaxation)[0] / model.buses
     z = converted.second_order.from_blocks(z) if converted.second_order else z
     return Start(z, mu, _optional(relaxation, converted.form.cone))
 
 
-def _as_factor(relaxation: RelaxedModel, pattern: Pattern) -> Start:
+def _as_factor(relaxation: RelaxedModel, pattern: Pattern, guess: Numbers | None) -> Start:
     """The slack is the admittances' Laplacian times a price, plus what makes its product with the voltages mu."""
-    model, (cost, price) = relaxation.model, _cost_and_price(relaxation)
+    model, (cost, price) = relaxation.model, cost_and_price(relaxation)
     mu, voltage = _FACTOR_CENTRALITY * cost / model.buses, np.median(model.network.starting_magnitudes) or 1.0
     first, second = np.maximum(model.source, model.target), np.minimum(model.source, model.target)
     weights = price * np.minimum(model.tiled(model.network.magnitude), _STIFFEST)
     # Where a branch's terms cancel in every constraint, the pattern does not have it.
     kept = pattern.has(first, second)
     first, second, weights = first[kept], second[kept], weights[kept]
-    slack = pattern.packed(first, second, -weights)
+    centre = np.full(model.buses, voltage) if guess is None else voltage * np.exp(1j * np.angle(guess))
+    slack = pattern.packed(first, second, -weights * centre[first] * centre[second].conj() / voltage**2)
     slack[: model.buses] = np.bincount(np.append(first, second), np.tile(weights, 2), model.buses) + mu / voltage**2
-    blocks = FactorStart(np.full(model.buses, voltage), slack)
+    blocks = FactorStart(centre, slack)
     return Start(relaxation.start, mu, _optional(relaxation, relaxation.program.cone), blocks)
 
 
-def starting_point(relaxation: RelaxedModel, representation: Representation) -> Start:
+def starting_point(relaxation: RelaxedModel, representation: Representation, guess: Numbers | None) -> Start:
+    """The low-rank method takes the angles of a `guess` at the voltages."""
     if isinstance(representation, Factored):
-        return _as_factor(relaxation, representation.pattern)
+        return _as_factor(relaxation, representation.pattern, guess if representation.pattern.planes == 2 else None)
     assert isinstance(representation, Decomposition)
     return _on_cliques(relaxation, representation)
