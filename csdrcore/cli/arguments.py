@@ -74,7 +74,9 @@ def _add_shared(command: argparse.ArgumentParser, *, solves: bool) -> None:
     if solves:
         group.add_argument("--local", action="store_true", help="also run IPOPT, for an upper bound and a gap")
         group.add_argument(
-            "--gap", type=_share, help="use --local and cuts until the certified gap is this small, as 0.1%%"
+            "--gap",
+            type=_share,
+            help="use --local, cuts and tightening until the certified gap is this small, as 0.1%%",
         )
 
 

@@ -11,7 +11,7 @@ from csdrcore.conversion.converted import ConvertedProgram, decomposition_of
 from csdrcore.conversion.pattern import aggregate_graph
 from csdrcore.conversion.solution import Report
 from csdrcore.errors import InputError, import_extra
-from csdrcore.opf.result import Round
+from csdrcore.opf.result import Round, is_tightened
 
 _FORMATS = (".png", ".svg", ".pdf")
 _PIXELS = 400  # a larger pattern is binned
@@ -71,6 +71,10 @@ def draw_conversion(name: str, converted: ConvertedProgram, path: Path) -> None:
 
 
 def _draw_rounds(axes: Any, rounds: tuple[Round, ...]) -> None:
+    if tightened := [number for number, row in enumerate(rounds) if is_tightened(row)]:
+        axes.axvspan(
+            rounds[tightened[0] - 1].seconds, rounds[-1].seconds, color=_CLIQUE, alpha=0.12, label="tightening"
+        )
     for field, color in (("upper_bound", _FILL), ("lower_bound", _DATA)):
         bounds = np.array([getattr(row, field) for row in rounds], float)
         if np.isfinite(bounds).any():

@@ -8,7 +8,7 @@ import numpy as np
 
 from csdrcore.conversion.converted import ConvertedProgram, decomposition_of
 from csdrcore.conversion.solution import Report, Solution
-from csdrcore.opf.result import Bounds, PeriodsResult
+from csdrcore.opf.result import Bounds, PeriodsResult, Round, is_tightened
 from csdrcore.opf.tables import OperatingPoint
 from csdrcore.solver.progress import effort_in_words
 
@@ -71,12 +71,15 @@ def _percent(share: float) -> str:
 def _proved(result: Bounds) -> str:
     verb = "costs" if result.minimized == "cost" else "loses"
     if result.lower_bound is None:
-        return "No bound: the solve did not yield a finite one."
+        tables = " The tables are no operating point." * (result.point == "relaxation" and result.upper_bound is None)
+        return f"No bound: the solve did not yield a finite one.{tables}"
     lower = _amount(result.lower_bound, result, ROUND_FLOOR)
     if result.upper_bound is None:
-        return f"Lower bound: no operating point {verb} less than {lower}, and none has been found."
+        tables = " The tables hold the relaxation's own values, which are no operating point." * bool(result.point)
+        return f"Lower bound: no operating point {verb} less than {lower}, and none has been found.{tables}"
     upper = _amount(result.upper_bound, result, ROUND_CEILING)
-    both = f"a checked operating point {verb} {upper}, and none {verb} less than {lower}."
+    whose = "the given" if result.point == "given" else "a checked"
+    both = f"{whose} operating point {verb} {upper}, and none {verb} less than {lower}."
     if result.exact:
         return f"Globally optimal: {both}"
     return f"{'Two bounds' if result.gap is None else f'Within {_percent(result.gap)} of optimal'}: {both}"
@@ -130,6 +133,15 @@ def _period_rows(periods: tuple[OperatingPoint, ...], price_unit: str) -> Rows:
     return rows + [("...", f"--json gives all {len(periods)} periods")] * (len(periods) > _MOST_PERIODS)
 
 
+def _round_rows(rounds: tuple[Round, ...]) -> Rows:
+    of_cuts, rows = [row for row in rounds if not is_tightened(row)], []
+    if cuts := max((row.cuts for row in of_cuts), default=0):
+        rows.append(("cuts", f"up to {cuts:,}, in {len(of_cuts)} round(s)"))
+    if rounds and is_tightened(last := rounds[-1]):
+        rows.append(("tightening", f"{last.narrowed:,} end(s) of ranges narrowed, and {last.parts:,} part(s) bounded"))
+    return rows
+
+
 def _opf_rows(result: Bounds) -> Rows:
     unit, price_unit = ("$/h", "$/MWh") if result.minimized == "cost" else ("MW of losses", "MW/MW")
     unit += ", summed over the periods" * isinstance(result, PeriodsResult)
@@ -137,8 +149,10 @@ def _opf_rows(result: Bounds) -> Rows:
     rows = [(label, f"{value:.9g} {unit}") for label, value in values if value is not None]
     if result.gap is not None:
         rows.append(("gap", _percent(result.gap)))
-    if cuts := max((row.cuts for row in result.rounds), default=0):
-        rows.append(("cuts", f"up to {cuts:,}, in {len(result.rounds)} round(s)"))
+    if result.given_cost is not None:
+        proved = "" if result.given_gap is None else f", proved within {_percent(max(result.given_gap, 0))} of optimal"
+        rows.append(("given point", f"feasible at {result.given_cost:.9g} {unit}{proved}"))
+    rows += _round_rows(result.rounds)
     if result.preset:
         rows.append(("data", f"changed by the preset {result.preset!r}: the bound is for the changed data"))
     if result.violation is not None:

@@ -1,4 +1,4 @@
-"""The public functions that relax, solve and certify one case."""
+"""The public functions that relax, solve, certify and check one case."""
 
 import math
 import time
@@ -6,7 +6,7 @@ from dataclasses import fields, replace
 from typing import Any, Unpack
 
 from csdrcore.common.blas import serial_blas
-from csdrcore.common.choices import CUTS
+from csdrcore.common.choices import CUTS, OBJECTIVES
 from csdrcore.common.validation import choice, real_vector
 from csdrcore.errors import InputError
 from csdrcore.opf.bound.conflict import conflict
@@ -20,12 +20,13 @@ from csdrcore.opf.goal import Goal
 from csdrcore.opf.model.loading import RATINGS
 from csdrcore.opf.model.omissions import remarks_on_points
 from csdrcore.opf.model.problem import Problem, warn
+from csdrcore.opf.point.given import checked
 from csdrcore.opf.point.local import local_products
 from csdrcore.opf.point.roots import other_root
 from csdrcore.opf.relaxation import Relaxation
 from csdrcore.opf.result import Bounds, PeriodsResult, Result
 from csdrcore.opf.rounds import Rounds
-from csdrcore.opf.tables import OperatingPoint
+from csdrcore.opf.tables import Check, OperatingPoint
 from csdrcore.solver.memory import Memory, memory_of
 from csdrcore.solver.settings import SolveOptions, split_options
 
@@ -78,7 +79,9 @@ def _solve(
     with serial_blas():
         rounds.run()
         run = rounds.best
-        found, points = rounds.assessor.findings(rounds.estimate, run.bound) if rounds.estimate else ({}, [])
+        found, points = (
+            rounds.assessor.findings(rounds.estimate, run.bound, goal.is_met) if rounds.estimate else ({}, [])
+        )
     elements = problem.model.case.origin.elements
     on_points = remarks_on_points(problem.model.case, points)
     on_points += other_root(problem.model, points) if "upper_bound" in found else ()
@@ -123,7 +126,7 @@ def solve(
         rating: What RATE_A limits: "apparent" power, "current" or "real" power. By default, what the source means.
         flow_limits: "all", "lazy" (the same optimum), "active" (those that bind at a local solution) or "none".
         cuts: "lazy" tightens the relaxation in rounds, with the cuts that are worth their cost, and "all" at once.
-        gap: Use `local` and cuts, and stop once (upper - lower) / upper is certified to be this small.
+        gap: Use `local`, cuts and tightening, until (upper - lower) / upper is certified to be this small.
         local: Also run IPOPT from the recovered point, for an upper bound.
         start: The result for a case with the same network, to start from and to take the analysis from.
         **options: Those of `csdrcore.solve`.
@@ -162,6 +165,19 @@ def solve_periods(
     problem = Problem.of(read_case(case), preset, objective, loads, ramp, rating)
     found, points = _solve(problem, Goal.of(flow_limits, cuts, local, gap), start, options, started)
     return PeriodsResult(**found, periods=tuple(points))
+
+
+def check(case: Any, *, objective: str = "cost", rating: str | None = None) -> Check:
+    """Whether the operating point that a case or a net holds is feasible, where it is not, and what it costs.
+
+    It solves nothing. The point is in VM, VA, PG, QG and the DC lines' flows, or in a net's result tables.
+    """
+    source = read_case(case)
+    if not source.origin.holds_point:
+        raise InputError(f"{source.name} holds no results for its elements in service: run runpp or runopp first")
+    lacks_costs = choice(objective, "objective", OBJECTIVES) == "cost" and source.gencost is None and len(source.gen)
+    found = checked(Problem.of(source, None, "losses" if lacks_costs else objective, rating=rating))
+    return replace(found, cost=None) if lacks_costs else found
 
 
 def certify(

@@ -39,6 +39,7 @@ class Origin:
     foreign_limits: tuple[ForeignLimit, ...] = ()
     cost_sources: dict[str, tuple[str, ...]] = field(default_factory=dict)
     steady_demand: Numbers | None = None  # the part of each bus's PD + j QD that is no load, such as fixed generation
+    holds_point: bool = True  # a net without results does not
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         omissions = tuple(Caveat(text, is_omission=True) for text in state.pop("left_out", ()))

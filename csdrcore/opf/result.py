@@ -26,6 +26,10 @@ class Round:
     parts: int = 1
 
 
+def is_tightened(row: Round) -> bool:
+    return row.narrowed > 0 or row.parts > 1
+
+
 @dataclass(frozen=True)
 class Cause:
     """A load or a limit that a proof of infeasibility rests on. `row` and `period` count from 0."""
@@ -49,6 +53,8 @@ class Bounds(Report):
     block_eigenvalue_ratios: Reals | None = field(default=None, repr=False)
     violation: float | None = field(default=None, repr=False)
     point: str | None = field(default=None, repr=False)
+    given_cost: float | None = field(default=None, repr=False)
+    given_gap: float | None = field(default=None, repr=False)
     rounds: tuple[Round, ...] = field(default=(), repr=False)
     conflict: tuple[Cause, ...] = field(default=(), repr=False)
     elements: dict[str, tuple[Element, ...]] | None = field(default=None, repr=False)

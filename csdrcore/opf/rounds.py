@@ -29,9 +29,9 @@ from csdrcore.solver.progress import wants_progress
 _PAYING, _PATIENCE, _MOST_ROUNDS = 0.02, 2, 30
 _RACING = 0.8  # share of the gap
 _WORTH_ROUGHNESS = 1e-4  # share of the bound
-_CHEAPER = 1e-5  # share of its cost, by which IPOPT must beat the best point to be asked again soon
-_LOCAL_SPACING = 5  # times the rounds or solves so far, at which IPOPT is next asked if it found nothing cheaper
-_FIRST_LOCAL_SOLVES = 20  # of tightening
+# IPOPT starts again only while its iterations are at most this share of ours, which each cost about twice as much.
+_LOCAL_SHARE, _LOCAL_SHARE_WITHOUT_POINT = 0.5, 4
+_FIRST_LOCAL_SOLVES, _LOCAL_SPACING = 30, 4  # of tightening, after which it starts again, and their growth
 _WORTH_A_ROW = 0.05  # share of the gap
 
 
@@ -58,7 +58,6 @@ class Rounds:
         self.best: Run
         self._best_alone: Run  # with its own effort
         self._tried: Estimate | None = None  # where IPOPT last started
-        self._next_local = 0  # the round in which it may start again
 
     def _seconds_left(self) -> float | None:
         limit = self._plan.settings.time_limit
@@ -70,20 +69,22 @@ class Rounds:
     def _is_done(self) -> bool:
         return self._goal.is_met(self.best.bound, self.assessor.cost)
 
-    def _try_locally(self) -> None:
-        """Once from each estimate. After the first round, only while that can still help."""
+    def _try_locally(self, *, is_last_chance: bool = False) -> None:
+        """Once from each estimate. After the first round, only while that can help and is not most of the work."""
         if not self._goal.local or self.estimate is None or self.estimate is self._tried:
             return
-        if not self.logbook.rows or not (self._is_done() or self._is_out_of_time()):
-            self._tried, before = self.estimate, self.assessor.cost
+        share = _LOCAL_SHARE if math.isfinite(self.assessor.cost) else _LOCAL_SHARE_WITHOUT_POINT
+        is_due = self.assessor.local_iterations <= share * self.best.outcome.iterations
+        is_due |= is_last_chance and not (self._goal.tightens and math.isfinite(self.assessor.cost))
+        if not self.logbook.rows or (is_due and not self._is_done() and not self._is_out_of_time()):
+            self._tried = self.estimate
             self.assessor.solve_locally(self.estimate, self._seconds_left())
-            if not self.assessor.cost < before - _CHEAPER * abs(self.assessor.cost):
-                self._next_local = _LOCAL_SPACING * len(self.logbook.rows) + 1
 
     def _adopt(self, run: Run) -> None:
         self._best_alone, self.estimate = run, run.estimate()
         if self.estimate is not None:
             self.assessor.recover(self.estimate)
+        self.assessor.confront(run.bound)
 
     def _count(self, places: Indices) -> int:
         return int((~np.isin(places, standing_places(self._model))).sum())
@@ -100,7 +101,9 @@ class Rounds:
         self.best = run
         with self._round(cuts):
             self._adopt(run)
-            self._try_locally()
+            may_improve = self._goal.local and self.estimate is not None
+            if not (may_improve and self.assessor.improve_given(self._seconds_left()) and self._is_done()):
+                self._try_locally()
 
     def _take_later(self, run: Run, cuts: Cuts) -> None:
         gain, gap = run.bound - self.best.bound, self.assessor.cost - self.best.bound
@@ -111,7 +114,7 @@ class Rounds:
             if is_better:
                 self._adopt(run)
             # While the bound races towards the best point, that point is not what keeps the gap open.
-            if not gain > _RACING * gap and len(self.logbook.rows) >= self._next_local:
+            if not gain > _RACING * gap:
                 self._try_locally()
 
     def run(self) -> None:
@@ -128,7 +131,7 @@ class Rounds:
         try:
             self._take_first(first, cuts if selection is None else None)
             ending = _Ending() if selection is None else self._add_cuts(first, selection)
-            self._try_locally()
+            self._try_locally(is_last_chance=True)
             ending = self._tighten() or ending
             self.logbook.correct_last(self.best.bound, self.assessor.cost)
         except KeyboardInterrupt:
@@ -143,7 +146,7 @@ class Rounds:
         self.best = replace(self.best, outcome=outcome)
 
     def _next_run(self, last: Run, cuts: Cuts, *, may_fall_back: bool) -> Run:
-        """It starts from the best voltages. Converting after a stall takes long, and is only worth it for a real gain."""
+        """It starts from the best voltages. Converting after a stall takes long, so it needs a gain in sight."""
         plan = replace(self._quiet, cuts=cuts, guess=None if self.estimate is None else self.estimate.voltages)
         if not (last.outcome.solver == "low-rank" and plan.settings.solver == "auto"):
             return run_relaxation(self._model, last.limits, plan)
@@ -183,7 +186,10 @@ class Rounds:
 
     def _seek_point(self, stages: Stages) -> None:
         """Narrow ranges lead the relaxation towards the best point, which IPOPT may have missed."""
+        if stages.bound >= stages.target or self._is_out_of_time():
+            return
         self.assessor.solve_locally(stages.lowest.solution.estimate, self._seconds_left())
+        self.assessor.confront(stages.bound)
         stages.upper, stages.target = self.assessor.cost, self._goal.enough(self.assessor.cost)
 
     def _tighten(self) -> _Ending | None:
@@ -198,13 +204,11 @@ class Rounds:
                 for _ in stages.steps():
                     if stages.bound - self.best.bound > _WORTH_A_ROW * (stages.upper - self.best.bound):
                         self._take_proof(stages)
-                    if (
-                        stages.budget.solves >= next_local
-                        and stages.bound < stages.target
-                        and not self._is_out_of_time()
-                    ):
+                    if stages.budget.solves >= next_local:
                         self._seek_point(stages)
                         next_local = _LOCAL_SPACING * stages.budget.solves
+            if stages.limit is not Limit.TIME and stages.budget.solves:
+                self._seek_point(stages)
         finally:
             self._take_proof(stages)
             outcome = replace(self.best.outcome, iterations=self.best.outcome.iterations + stages.budget.iterations)

@@ -1,6 +1,6 @@
-"""An operating point in the case's own bus numbers, row order and units."""
+"""An operating point in the case's own bus numbers, row order and units, and what a check says of one."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import scipy.sparse as sp
@@ -15,7 +15,7 @@ class Table:
     in_service: Flags
 
     def rows(self) -> list[dict[str, Any]]:
-        names = [field.name for field in fields(self)]
+        names = [column.name for column in fields(self)]
         return [
             dict(zip(names, row, strict=True)) for row in zip(*(getattr(self, n).tolist() for n in names), strict=True)
         ]
@@ -24,7 +24,7 @@ class Table:
         return len(self.in_service)
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({len(self)} rows of {', '.join(field.name for field in fields(self))})"
+        return f"{type(self).__name__}({len(self)} rows of {', '.join(column.name for column in fields(self))})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,3 +67,24 @@ class OperatingPoint:
     shadow_prices: dict[str, Reals] | None = None
     voltage_products: sp.csr_array | None = None
     _other_prices: dict[str, Reals] | None = None
+
+
+@dataclass(frozen=True)
+class Violation:
+    """An equation or a limit that a point misses by `amount`, in the case's units. `row` counts from 0."""
+
+    kind: str
+    row: int
+    amount: float
+    description: str
+
+
+@dataclass(frozen=True)
+class Check:
+    """What `check` found at a case's own point. `cost` is None if the case has no costs."""
+
+    feasible: bool
+    cost: float | None
+    violation: float
+    violations: tuple[Violation, ...]
+    warnings: tuple[str, ...] = field(repr=False)

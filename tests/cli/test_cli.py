@@ -63,7 +63,8 @@ def test_the_report_names_the_outcome(run):
     assert re.search(
         r"Within 0.0\d+% of .* costs 17,551.*less than 17,550", run("solve pglib_opf_case5_pjm --gap 0.1%")
     )
-    assert "0.001% was missed: no further cut" in run("solve pglib_opf_case5_pjm --gap 1e-5 --plot rounds.png")
+    missed = run("solve pglib_opf_case5_pjm --gap 1e-5 --flow-limits active --plot rounds.png")
+    assert "0.001% was missed: no further cut" in missed
     assert "gap 5.2" in run("solve pglib_opf_case5_pjm --local")
     assert "the bound is for the changed data" in run("solve example --preset paper")
     assert "period 2" in run("solve example --periods 1,0.9")

@@ -20,10 +20,10 @@ def test_the_rounds_stop_at_the_target(capsys):
 
 
 def test_a_missed_target_has_a_reason():
-    result = csdr.opf.solve(HARD, gap=1e-5)
-    assert result.status == "optimal"
-    assert 1e-5 < result.gap < 2e-3
-    assert "cut" in result.message
+    result = csdr.opf.solve("pglib_opf_case240_pserc__sad", gap=1e-5, time_limit=3)
+    assert result.status == "time_limit"
+    assert "time limit" in result.message
+    assert "cut" in csdr.opf.solve(HARD, cuts="lazy").message
 
 
 def test_a_gap_that_only_rounding_leaves_needs_no_cut():

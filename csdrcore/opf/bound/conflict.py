@@ -7,40 +7,18 @@ A limit on power may be tiny or 0, so its change is relative to its sum with the
 import numpy as np
 
 from csdrcore.common.arrays import Reals
-from csdrcore.opf import columns as col
 from csdrcore.opf.bound.relaxation import HUGE
-from csdrcore.opf.case import Case
 from csdrcore.opf.model.equations import Model
+from csdrcore.opf.model.names import LIMITS, owner_of
 from csdrcore.opf.model.prices import Prices, limit_prices
 from csdrcore.opf.result import Cause
 
 _MOST, _LEAST = 10, 0.01  # entries, and share of the heaviest one's weight
-_NOUNS = {"gen": "generator", "branch": "branch", "dcline": "DC line"}
-_LIMITS = {
-    "vmin": ("lowest voltage", "p.u.", col.VMIN), "vmax": ("highest voltage", "p.u.", col.VMAX),
-    "angle_min": ("lower angle limit", "degrees", col.ANGMIN),
-    "angle_max": ("upper angle limit", "degrees", col.ANGMAX),
-    "pmin": ("least real power", "MW", col.PMIN), "pmax": ("most real power", "MW", col.PMAX),
-    "qmin": ("least reactive power", "MVAr", col.QMIN), "qmax": ("most reactive power", "MVAr", col.QMAX),
-    "dc_pmin": ("least flow", "MW", col.DC_PMIN), "dc_pmax": ("most flow", "MW", col.DC_PMAX),
-    "dc_qfmin": ("least reactive power at the from end", "MVAr", col.DC_QMINF),
-    "dc_qfmax": ("most reactive power at the from end", "MVAr", col.DC_QMAXF),
-    "dc_qtmin": ("least reactive power at the to end", "MVAr", col.DC_QMINT),
-    "dc_qtmax": ("most reactive power at the to end", "MVAr", col.DC_QMAXT),
-}  # fmt: skip
-
-
-def _owner(case: Case, table: str, row: int) -> str:
-    first, second = getattr(case, table)[row, :2]
-    if table == "bus":
-        return f"bus {first:.0f}"
-    name = case.origin.element(table, row) or f"{_NOUNS[table]} {row + 1}"
-    return f"{name} at bus {first:.0f}" if table == "gen" else f"{name} from bus {first:.0f} to {second:.0f}"
 
 
 def _described(model: Model, kind: str, prices: Prices, period: int, index: int) -> str:
     case, row = model.case, int(prices.rows[index])
-    owner = _owner(case, prices.table, row)
+    owner = owner_of(case, prices.table, row)
     if kind == "load":
         load, island = model.loads[period, index] * case.base_mva, model.network.island
         sources = island[np.flatnonzero(np.diff(model.dispatch.injection.indptr)) % len(island)]
@@ -50,9 +28,9 @@ def _described(model: Model, kind: str, prices: Prices, period: int, index: int)
         is_current = prices.limits[index] == model.network.current_rating[0, index]
         unit = "MVA at 1 p.u." if is_current else "MW" if case.rating == "real" else "MVA"
         return f"the rating of {owner}, {prices.limits[index] * case.base_mva:.6g} {unit}"
-    if kind not in _LIMITS:
+    if kind not in LIMITS:
         return f"the {'capability curve' if kind == 'capability' else 'ramp limit'} of {owner}"
-    name, unit, column = _LIMITS[kind]
+    name, unit, column = LIMITS[kind]
     return f"the {name} of {owner}, {getattr(case, prices.table)[row, column]:.6g} {unit}"
 
 

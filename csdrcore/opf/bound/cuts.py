@@ -9,11 +9,12 @@ an end of a range itself. The places run over
 
     the branches' from ends, their to ends, their two lifted cuts, and twice over the buses,
 
-which are all that the case's own ranges give. Narrower ones add both ends twice more, and the upper and the lower walls.
+which are all that the case's own ranges give. Narrower ones add both ends twice more, and then the upper and the
+lower walls.
 """
 
 from dataclasses import dataclass, fields
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -165,7 +166,7 @@ def _at_branch_ends(model: Model, terminals: Terminals, ranges: Ranges) -> list[
     corner, current = np.where(capped, high, low), np.where(capped, square / low * (1 + 4 * EPSILON), 0)
     exists = (square < USELESS**2) & (low > 0) & model.network.rates_reactive
     cut = _mccormick(corner, current, 0j * ends, square, square, exists, ends)
-    rating = (1.0, 0.0, 0.0, most**2 * (1 + 8 * EPSILON), True, ends)
+    rating: tuple[Any, ...] = (1.0, 0.0, 0.0, most**2 * (1 + 8 * EPSILON), True, ends)
     return [_Coefficients(*(np.where(np.isfinite(most), *choices) for choices in zip(rating, cut, strict=True)))]
 
 

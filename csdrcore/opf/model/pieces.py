@@ -86,6 +86,16 @@ class Pieces:
     quadratic: Reals
     cubic: Reals
 
+    def filled(self, quantities: Reals) -> Reals:
+        """The pieces of one period that come closest to these quantities, the cheaper ones first."""
+        count, by_piece = len(quantities), self.to_quantities.tocsc()
+        first = np.clip(quantities, self.lower[:count], self.upper[:count])
+        owners, signs, widths = by_piece.indices[count:], by_piece.data[count:], self.upper[count:]
+        finite = np.where(np.isfinite(widths), widths, 0)  # only a quantity's last piece may be unlimited
+        earlier = np.cumsum(finite) - finite
+        earlier -= earlier[np.searchsorted(owners, owners)]
+        return np.append(first, np.clip(signs * (quantities - first)[owners] - earlier, 0, widths))
+
     @classmethod
     def of(cls, dispatch: Dispatch, base_mva: float, periods: int) -> "Pieces":
         costs, count = dispatch.costs, len(dispatch.lower)

@@ -4,6 +4,8 @@ This works from the case's own tables and the reported ones. It shares no matrix
 that a mistake there cannot vouch for itself.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from csdrcore.common.arrays import Flags, Indices, Numbers, Reals
@@ -19,8 +21,19 @@ _LOW_VOLTAGE, _LEAST_VOLTAGE = 0.5, 1e-15
 _UNIT_PER_RATING, _LEAST_UNIT = 200.0, 1e-3  # times the smallest rating, down to this share of the base
 
 
-def _outside(values: Reals, lower: Reals | float, upper: Reals | float) -> float:
-    return float(np.maximum(lower - values, values - upper).max(initial=0.0))
+class Excess(NamedTuple):
+    """By how much these rows of a table exceed one kind of limit. Times `weights`, that is in per unit or radians."""
+
+    kind: str
+    table: str
+    rows: Indices
+    amounts: Reals
+    unit: str
+    weights: Reals | float
+
+    @property
+    def violations(self) -> Reals:
+        return np.nan_to_num(self.amounts * self.weights, nan=np.inf, posinf=np.inf)
 
 
 def _branch_powers(case: Case, live: Flags, at_source: Numbers, at_target: Numbers) -> Numbers:
@@ -37,13 +50,15 @@ def _branch_powers(case: Case, live: Flags, at_source: Numbers, at_target: Numbe
     return np.array([inner * sent.conj(), at_target * received.conj()])
 
 
-def _rating_violation(case: Case, live: Flags, powers: Numbers, voltages: Reals) -> float:
+def _overloads(case: Case, live: Flags, powers: Numbers, voltages: Reals) -> Reals:
+    """In MVA, at the worse end."""
     currents = np.abs(powers) / np.maximum(voltages, 1e-300)
     rated = {"apparent": np.abs(powers), "real": np.abs(powers.real), "current": currents}[case.rating]
-    return max(
-        _outside(amounts, 0.0, np.where(limits[..., live] == 0, np.inf, limits[..., live] / case.base_mva))
+    overloads = [
+        case.base_mva * amounts - np.where(limits[..., live] == 0, np.inf, limits[..., live])
         for amounts, limits in ((rated, end_ratings(case)), (currents, branch_extra(case, "c_rating_a")))
-    )
+    ]
+    return np.max(overloads, axis=(0, 1))
 
 
 def _power_unit(case: Case, points: list[OperatingPoint], loads: Numbers) -> float:
@@ -61,19 +76,24 @@ def _power_unit(case: Case, points: list[OperatingPoint], loads: Numbers) -> flo
     return min(most, _LARGEST_UNIT * float(max(forced, dispatched)))
 
 
-def _angle_violation(branch: Reals, source: Indices, target: Indices, angles: Reals, per_unit: float) -> float:
+def _angle_excesses(case: Case, rows: Indices, ends: Indices, angles: Reals, unit: float) -> list[Excess]:
     """An angle that is fixed, as between two slacks, counts by the power that its error could drive."""
-    (low, high), across = np.deg2rad(angle_limits(branch)), np.deg2rad(angles[source] - angles[target])
+    branch, (source, target) = case.branch[rows], ends
+    (low, high), across = angle_limits(branch), angles[source] - angles[target]
     admittances = np.tile(1 / np.hypot(branch[:, col.BR_R], branch[:, col.BR_X]), 2)
-    at_bus = np.bincount(np.append(source, target), admittances, len(angles))
-    weights = np.where(high < low + FIXED_ANGLE, per_unit * np.minimum(at_bus[source], at_bus[target]), 1)
-    return float((np.maximum(low - across, across - high) * np.maximum(weights, 1)).max(initial=0.0))
+    at_bus = np.bincount(ends.ravel(), admittances, len(angles)) * case.base_mva / unit
+    is_fixed = high < low + np.rad2deg(FIXED_ANGLE)
+    weights = np.deg2rad(np.maximum(np.where(is_fixed, np.minimum(at_bus[source], at_bus[target]), 1), 1))
+    return [
+        Excess("angle_min", "branch", rows, low - across, "degrees", weights),
+        Excess("angle_max", "branch", rows, across - high, "degrees", weights),
+    ]
 
 
-def _network_violation(case: Case, point: OperatingPoint, load: Numbers, unit: float) -> float:
+def _network_excesses(case: Case, point: OperatingPoint, load: Numbers, unit: float) -> list[Excess]:
     buses, gens, lines, base = point.buses, point.generators, point.dclines, case.base_mva
     branch, live = case.branch[point.branches.in_service], buses.in_service
-    source, target = bus_rows(case, branch[:, col.F_BUS]), bus_rows(case, branch[:, col.T_BUS])
+    source, target = ends = np.array([bus_rows(case, branch[:, col.F_BUS]), bus_rows(case, branch[:, col.T_BUS])])
     vm = np.maximum(buses.vm, _LEAST_VOLTAGE)
     v = vm * np.exp(1j * np.deg2rad(buses.va))
     sent, received = powers = _branch_powers(case, point.branches.in_service, v[source], v[target])
@@ -83,55 +103,79 @@ def _network_violation(case: Case, point: OperatingPoint, load: Numbers, unit: f
     np.add.at(mismatch, bus_rows(case, case.gen[:, col.GEN_BUS]), -gens.pg - 1j * gens.qg)
     np.add.at(mismatch, bus_rows(case, case.dcline[:, col.F_BUS]), lines.pf - 1j * lines.qf)
     np.add.at(mismatch, bus_rows(case, case.dcline[:, col.T_BUS]), -lines.pt - 1j * lines.qt)
-    overload = _rating_violation(case, point.branches.in_service, powers, vm[np.array([source, target])])
-    return float(np.max([
-        (np.abs(mismatch) / np.minimum(vm / _LOW_VOLTAGE, 1)).max() / unit,
-        _outside(buses.vm[live], case.bus[live, col.VMIN], case.bus[live, col.VMAX]),
-        overload * (base / unit),
-        _angle_violation(branch, source, target, buses.va, base / unit),
-    ]))  # fmt: skip
+    rows, branches = np.flatnonzero(live), np.flatnonzero(point.branches.in_service)
+    as_current = 1 / np.minimum(vm[live] / _LOW_VOLTAGE, 1)
+    return [
+        Excess("balance", "bus", rows, np.abs(mismatch[live]), "MVA", as_current / unit),
+        Excess("vmin", "bus", rows, case.bus[live, col.VMIN] - buses.vm[live], "p.u.", 1.0),
+        Excess("vmax", "bus", rows, buses.vm[live] - case.bus[live, col.VMAX], "p.u.", 1.0),
+        Excess(
+            "flow", "branch", branches, _overloads(case, point.branches.in_service, powers, vm[ends]),
+            "MW" if case.rating == "real" else "MVA", 1 / unit,
+        ),
+        *_angle_excesses(case, branches, ends, buses.va, unit),
+    ]  # fmt: skip
 
 
-def _generator_violation(gen: Reals, p: Reals, q: Reals) -> float:
+def _generator_excesses(case: Case, point: OperatingPoint, unit: float) -> list[Excess]:
+    rows = np.flatnonzero(point.generators.in_service)
+    gen, p, q = case.gen[rows], point.generators.pg[rows], point.generators.qg[rows]
     curved, is_load = gen[:, col.PC1] < gen[:, col.PC2], (gen[:, col.PMIN] < 0) & (gen[:, col.PMAX] == 0)
     p1, p2, q1min, q1max, q2min, q2max = gen[curved, col.PC1 : col.QC2MAX + 1].T
     along = (p[curved] - p1) / (p2 - p1)
+    off_curve = np.maximum(q1min + along * (q2min - q1min) - q[curved], q[curved] - q1max - along * (q2max - q1max))
     is_load &= (gen[:, col.QMIN] == 0) != (gen[:, col.QMAX] == 0)
     tied = p[is_load] * (gen[is_load, col.QMIN] + gen[is_load, col.QMAX]) / gen[is_load, col.PMIN]
-    return max(
-        _outside(p, gen[:, col.PMIN], gen[:, col.PMAX]),
-        _outside(q, gen[:, col.QMIN], gen[:, col.QMAX]),
-        _outside(q[curved], q1min + along * (q2min - q1min), q1max + along * (q2max - q1max)),
-        _outside(q[is_load], tied, tied),
+    found = (
+        ("pmin", rows, gen[:, col.PMIN] - p, "MW"),
+        ("pmax", rows, p - gen[:, col.PMAX], "MW"),
+        ("qmin", rows, gen[:, col.QMIN] - q, "MVAr"),
+        ("qmax", rows, q - gen[:, col.QMAX], "MVAr"),
+        ("capability", rows[curved], off_curve, "MVAr"),
+        ("power_factor", rows[is_load], np.abs(q[is_load] - tied), "MVAr"),
     )
+    return [Excess(kind, "gen", at, amounts, name, 1 / unit) for kind, at, amounts, name in found]
 
 
-def _dcline_violation(case: Case, point: OperatingPoint) -> float:
-    live = point.dclines.in_service
-    line = case.dcline[live]
-    pf, pt, qf, qt = (getattr(point.dclines, name)[live] for name in ("pf", "pt", "qf", "qt"))
-    delivered = pf - line[:, col.DC_LOSS0] - line[:, col.DC_LOSS1] * pf
+def _dcline_excesses(case: Case, point: OperatingPoint, unit: float) -> list[Excess]:
+    rows = np.flatnonzero(point.dclines.in_service)
+    if not len(rows):
+        return []
+    line = case.dcline[rows]
+    pf, pt, qf, qt = (getattr(point.dclines, name)[rows] for name in ("pf", "pt", "qf", "qt"))
     pmin, pmax = line[:, col.DC_PMIN], line[:, col.DC_PMAX]
-    return max(
-        _outside(pt, delivered, delivered),
-        _outside(np.where(pmin < 0, pt, pf), pmin, np.inf),
-        _outside(np.where(pmax < 0, pt, pf), -np.inf, pmax),
-        _outside(qf, line[:, col.DC_QMINF], line[:, col.DC_QMAXF]),
-        _outside(qt, line[:, col.DC_QMINT], line[:, col.DC_QMAXT]),
+    found = (
+        ("dc_loss", np.abs(pf - line[:, col.DC_LOSS0] - line[:, col.DC_LOSS1] * pf - pt), "MW"),
+        ("dc_pmin", pmin - np.where(pmin < 0, pt, pf), "MW"),
+        ("dc_pmax", np.where(pmax < 0, pt, pf) - pmax, "MW"),
+        ("dc_qfmin", line[:, col.DC_QMINF] - qf, "MVAr"),
+        ("dc_qfmax", qf - line[:, col.DC_QMAXF], "MVAr"),
+        ("dc_qtmin", line[:, col.DC_QMINT] - qt, "MVAr"),
+        ("dc_qtmax", qt - line[:, col.DC_QMAXT], "MVAr"),
     )
+    return [Excess(kind, "dcline", rows, amounts, name, 1 / unit) for kind, amounts, name in found]
+
+
+def excesses(case: Case, points: list[OperatingPoint], loads: Numbers, ramps: Reals | None) -> list[Excess]:
+    """Of all kinds, for one period after another."""
+    found, unit = [], _power_unit(case, points, loads)
+    for point, load in zip(points, loads, strict=True):
+        found += _network_excesses(case, point, load, unit)
+        found += _generator_excesses(case, point, unit) + _dcline_excesses(case, point, unit)
+    if ramps is not None:
+        changes = np.abs(np.diff([point.generators.pg for point in points], axis=0))
+        found += [Excess("ramp", "gen", np.arange(len(ramps)), change - ramps, "MW", 1 / unit) for change in changes]
+    return found
+
+
+def worst_of(found: list[Excess]) -> float:
+    """In per unit or radians."""
+    worst = float(np.concatenate([excess.amounts * excess.weights for excess in found]).max(initial=0.0))
+    return np.inf if np.isnan(worst) else worst
 
 
 def violation(case: Case, points: list[OperatingPoint], loads: Numbers, ramps: Reals | None) -> float:
-    """The worst violation over all periods, in per unit or radians."""
-    worst, unit = [], _power_unit(case, points, loads)
-    for point, load in zip(points, loads, strict=True):
-        gens = point.generators
-        powers = _generator_violation(*(values[gens.in_service] for values in (case.gen, gens.pg, gens.qg)))
-        worst += [_network_violation(case, point, load, unit), max(powers, _dcline_violation(case, point)) / unit]
-    if ramps is not None:
-        changes = np.diff([point.generators.pg for point in points], axis=0)
-        worst.append(_outside(np.abs(changes), 0.0, ramps) / unit)
-    return float(np.max(worst))
+    return worst_of(excesses(case, points, loads, ramps))
 
 
 def _table_cost(table: Reals | None, amounts: Reals, live: Flags) -> float:

@@ -39,6 +39,7 @@ class LocalSolver:
         self._casadi, self._model = require_ipopt(), model
         self._held = np.full((2, len(model.source)), len(model.source) < _WORTH_SCREENING)
         self._program: NonlinearProgram | None = None
+        self.iterations = 0  # of all its solves
 
     def _hold(self, limits: Limits) -> NonlinearProgram:
         if self._program is None or (limits & ~self._held).any():
@@ -55,6 +56,7 @@ class LocalSolver:
         found = solver(x0=np.concatenate([start.magnitudes, start.angles, start.pieces]), **program.bounds)
         if solver.stats()["return_status"] == "NonIpopt_Exception_Thrown":
             raise KeyboardInterrupt  # CasADi turns Ctrl-C into this status
+        self.iterations += solver.stats().get("iter_count", 0)
         return State(*np.split(np.array(found["x"]).ravel(), [self._model.buses, 2 * self._model.buses]))
 
     def solve(self, start: State, products: Reals | None, seconds: float | None) -> State:

@@ -67,7 +67,7 @@ def _least_step(active: _Active, freedom: Reals) -> Reals:
     return freedom * splu(system.T).solve(np.append(np.zeros(n), active.errors))[:n]
 
 
-def polish(model: Model, state: State) -> State | None:
+def polish(model: Model, state: State, voltage_error: float = _VOLTAGE_ERROR) -> State | None:
     """The state with the least mismatch met on the way, or None if none came near."""
     n, network, free = model.buses, model.network, np.full(model.buses, np.inf)
     lower = np.concatenate([model.tiled(network.vmin), -free, model.pieces.lower])
@@ -77,7 +77,7 @@ def polish(model: Model, state: State) -> State | None:
     x = np.clip(np.concatenate([state.magnitudes, state.angles, state.pieces]), lower, upper)
     # Across a tiny impedance, the least error in the voltages is a large one in power.
     ends, stiffness = np.append(model.source, model.target), np.tile(model.tiled(network.magnitude), 2)
-    near = _NEAR + _VOLTAGE_ERROR * np.bincount(ends, stiffness, n)
+    near = _NEAR + voltage_error * np.bincount(ends, stiffness, n)
     best, least = None, _NEAR
     for _ in range(_STEPS):
         state = State(*np.split(x, [n, 2 * n]))

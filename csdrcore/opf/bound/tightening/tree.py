@@ -31,12 +31,12 @@ class Node:
     def bound(self) -> float:
         """That the tree from here on proves."""
         node, bound, cutoff = self, self.own, math.inf
-        while isinstance(node.sequel, Narrowing):
-            node, cutoff = node.sequel.child, min(cutoff, node.sequel.batch.cutoff)
+        while isinstance(sequel := node.sequel, Narrowing):
+            node, cutoff = sequel.child, min(cutoff, sequel.batch.cutoff)
             bound = max(bound, min(node.own, cutoff))
-        if node.sequel is None:
+        if sequel is None:
             return bound
-        return max(bound, min(node.sequel.below.bound, node.sequel.above.bound, cutoff))
+        return max(bound, min(sequel.below.bound, sequel.above.bound, cutoff))
 
     def part(self, wanted: float) -> Part:
         """The shortest proof of at least this bound, which the tree must reach."""

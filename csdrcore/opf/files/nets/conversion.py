@@ -18,6 +18,7 @@ from csdrcore.opf.files.nets.dc_lines import dc_caveats, dc_table, split_off_rea
 from csdrcore.opf.files.nets.demand import Demand
 from csdrcore.opf.files.nets.exported import as_pandapower_means
 from csdrcore.opf.files.nets.grid import Grid
+from csdrcore.opf.files.nets.held_point import put_results
 from csdrcore.opf.files.nets.library import inside_pandapower
 from csdrcore.opf.files.nets.ratings import foreign_ratings, ratings
 from csdrcore.opf.files.nets.steps import tap_caveats
@@ -44,6 +45,7 @@ class _Builder:
         self._elements: dict[str, list[Element]] = {}
         self._cost_sources: dict[str, tuple[str, ...]] = {}
         self._foreign_limits: list[ForeignLimit] = []
+        self._holds_point = False
         self._caveats: list[Caveat] = uncovered(grid.net) + tap_caveats(grid.net) + self._slacks.caveats()
 
     def add_buses(self) -> None:
@@ -83,6 +85,9 @@ class _Builder:
         self._elements |= {"gen": units + [lines[row] for row in priced], "dcline": lines}
         self._caveats += caveats + dc_caveats(self._grid)
 
+    def add_point(self) -> None:
+        self._holds_point = put_results(self._grid, self._fields, self._elements)
+
     def add_costs(self) -> None:
         costs, demand = self._costs, self._demand
         units, lines = self._elements["gen"], self._elements["dcline"]
@@ -106,6 +111,7 @@ class _Builder:
             foreign_limits=tuple(self._foreign_limits),
             cost_sources=self._cost_sources,
             steady_demand=self._steady if self._steady.any() else None,
+            holds_point=self._holds_point,
         )
         with located(origin, rows_only=True):
             return case_of(as_pandapower_means(self._fields), name, origin)
@@ -116,6 +122,7 @@ def case_of_grid(grid: Grid, name: str, file: str = "") -> Case:
     builder.add_buses()
     builder.add_branches()
     builder.add_dispatch()
+    builder.add_point()
     builder.add_costs()
     return builder.case(name, file)
 

@@ -137,6 +137,9 @@ def net_of_json(text: str) -> Any:
         for name, value in stored.items():
             if name in LOOKUPS and value is not None:
                 net[name] = _curves(value) if name == "characteristic" else _frame(name, value)
+            elif name.removeprefix("res_") in MODELLED.keys() - {name} and _is_frame(value):
+                with suppress(ValueError, TypeError, KeyError):  # results that cannot be read count as none
+                    net[name] = _frame(name, value)
             elif _is_frame(value) and name not in MODELLED and not HARMLESS_TABLES.fullmatch(name):
                 net[name] = _other_frame(name, value)
         net["user_pf_options"] = {key: _plain(value) for key, value in (stored.get("user_pf_options") or {}).items()}

@@ -29,6 +29,7 @@ def _data(case: Case, has_preset: bool) -> dict[str, Reals]:
     for name, columns in _DATA.items():
         skipped = _CHANGED_BY_PRESET.get(name, ()) if has_preset else ()
         tables[name] = getattr(case, name)[:, [column for column in columns if column not in skipped]]
+    tables["bus"][case.bus[:, col.BUS_TYPE] != col.REF, _DATA["bus"].index(col.VA)] = 0  # any other is a result
     extras = [branch_extra(case, name) for name in BRANCH_EXTRAS + END_RATINGS]
     tables["branch"] = np.column_stack([tables["branch"], *extras])
     for name in ("gencost", "dclinecost"):

@@ -1,0 +1,110 @@
+"""The operating point that a case holds: what the check says of it, and the states that it may stand for."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from csdrcore.common.arrays import Reals
+from csdrcore.opf import columns as col
+from csdrcore.opf.case import Case, in_service, located, refuse
+from csdrcore.opf.model.equations import Model
+from csdrcore.opf.model.names import LIMITS, owner_of
+from csdrcore.opf.model.problem import Problem
+from csdrcore.opf.point import check
+from csdrcore.opf.point.polish import polish
+from csdrcore.opf.point.state import State, state_from_voltages
+from csdrcore.opf.tables import Buses, Check, Flows, Generators, OperatingPoint, Violation
+
+_COLUMNS = {"bus": "VM VA", "gen": "PG QG", "dcline": "DC_PF DC_PT DC_QF DC_QT"}
+_MOST_VIOLATIONS = 10
+# How far a polish may move the point and leave it the same: in p.u. or radians of voltage, and in p.u. of power.
+_VOLTAGE_DIGITS, _POWER_DIGITS = 2e-3, 1e-2
+_ROUNDED_VOLTAGE = 1e-3  # p.u., the error of three decimals at both ends of a branch
+_NAMES = {
+    "balance": "power balance", "flow": "rating", "capability": "capability curve", "power_factor": "power factor",
+    "dc_loss": "loss", **{kind: name for kind, (name, *_) in LIMITS.items()},
+}  # fmt: skip
+
+
+def _columns(case: Case, table: str) -> Reals:
+    """A row for each column of the point, with 0 where an element is out of service."""
+    values = getattr(case, table).T[[getattr(col, name) for name in _COLUMNS[table].split()]]
+    return np.where(in_service(case, table), values, 0)
+
+
+def _state(model: Model) -> tuple[State, Reals]:
+    """Within the limits of the dispatch. Also returns the dispatch as it is given."""
+    case, dispatch = model.case, model.dispatch
+    vm, va = _columns(case, "bus")[:, model.network.bus_rows]
+    powers = *_columns(case, "gen")[:, dispatch.gen_rows], *_columns(case, "dcline")[[0, 2, 3]][:, dispatch.dcline_rows]
+    quantities = np.concatenate(powers) / case.base_mva
+    return state_from_voltages(model, vm * np.exp(1j * np.deg2rad(va)), model.pieces.filled(quantities)), quantities
+
+
+def given_states(model: Model) -> Iterator[State]:
+    """As it is, and then with what its last digits leave open used to meet the equations. None if it is far off."""
+    case, network = model.case, model.network
+    if model.periods > 1 or not case.origin.holds_point:
+        return
+    if not all((np.abs(_columns(case, table)) < 1e15).all() for table in _COLUMNS):
+        return
+    state, quantities = _state(model)
+
+    def is_near(other: State) -> bool:
+        voltages = np.append(other.magnitudes - state.magnitudes, other.angles - state.angles)
+        powers = model.pieces.to_quantities @ other.pieces - quantities
+        return bool((np.abs(voltages) <= _VOLTAGE_DIGITS).all() and (np.abs(powers) <= _POWER_DIGITS).all())
+
+    mismatch = (model.forms @ state.products(model))[model.balance] + model.demand - model.injection @ state.pieces
+    stiffness = np.bincount(np.append(model.source, model.target), np.tile(network.magnitude, 2), model.buses)
+    within_limits = State(np.clip(state.magnitudes, network.vmin, network.vmax), state.angles, state.pieces)
+    if (np.abs(mismatch).reshape(2, -1) > _POWER_DIGITS + _ROUNDED_VOLTAGE * stiffness).any() or not is_near(
+        within_limits
+    ):
+        return
+    yield state
+    if (polished := polish(model, state, _ROUNDED_VOLTAGE)) is not None and is_near(polished):
+        yield polished
+
+
+def _point(model: Model) -> OperatingPoint:
+    """With the case's own numbers, but for whole turns of the angles, which a power flow drops."""
+    case, (vm, va), rows = model.case, _columns(model.case, "bus"), model.network.bus_rows
+    va[rows] += 360 * np.round((np.rad2deg(_state(model)[0].angles) - va[rows]) / 360)
+    pf, pt, qf, qt = _columns(case, "dcline")
+    numbers, flows = np.zeros(0, np.int64), [np.zeros(0)] * 4
+    return OperatingPoint(
+        buses=Buses(in_service(case, "bus"), numbers, vm, va, *flows[:2]),
+        generators=Generators(in_service(case, "gen"), numbers, *_columns(case, "gen")),
+        branches=Flows(in_service(case, "branch"), numbers, numbers, *flows),
+        dclines=Flows(in_service(case, "dcline"), numbers, numbers, pf, qf, pt, qt),
+        binding={},
+    )
+
+
+def _worst_violations(case: Case, found: list[check.Excess]) -> tuple[Violation, ...]:
+    """One kind may have many, so the k-th worst of each counts 1 / k^2 in the order."""
+    ranked = []
+    for excess in found:
+        sizes = excess.violations
+        for rank, index in enumerate(np.argsort(-sizes, kind="stable")[:_MOST_VIOLATIONS].tolist(), 1):
+            if sizes[index] > check.FEASIBLE:
+                row, amount = int(excess.rows[index]), float(excess.amounts[index])
+                place = f"the {_NAMES[excess.kind]} of {owner_of(case, excess.table, row)}"
+                text = f"{place} is missed by {amount:.4g} {excess.unit}"
+                ranked.append((sizes[index] / rank**2, Violation(excess.kind, row, amount, text)))
+    return tuple(violation for _, violation in sorted(ranked, key=lambda item: -item[0])[:_MOST_VIOLATIONS])
+
+
+def checked(problem: Problem) -> Check:
+    case = problem.model.case
+    with located(case.origin, rows_only=True):
+        for table, names in _COLUMNS.items():
+            for name, values in zip(names.split(), _columns(case, table), strict=True):
+                refuse(
+                    ~(np.abs(values) < 1e15), table, f"{name.removeprefix('DC_')} is {{}}, so there is no point", values
+                )
+    points = [_point(problem.model)]
+    found = check.excesses(case, points, problem.loads, None)
+    worst, cost = check.worst_of(found), check.cost(case, points, problem.loads, problem.model.objective)
+    return Check(worst <= check.FEASIBLE, cost, worst, _worst_violations(case, found), problem.warnings)

@@ -1,0 +1,121 @@
+"""The point that a case holds."""
+
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from planted_network import planted_network
+from support import seeds
+
+import csdrcore as csdr
+from csdrcore.cli.main import main
+from csdrcore.opf import columns as col
+from csdrcore.opf.files.solved import solved_case
+from csdrcore.opf.model.problem import Problem
+from csdrcore.opf.point.assessment import Assessor
+from csdrcore.opf.point.local import LocalSolver
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*toggle_dcline")
+
+
+@pytest.fixture(scope="module")
+def local():
+    """The paper's relaxation leaves 5.2% here."""
+    return csdr.opf.solve("pglib_opf_case5_pjm", local=True)
+
+
+def test_a_feasible_point_is_the_upper_bound_without_ipopt(local, monkeypatch):
+    monkeypatch.setattr(LocalSolver, "solve", None)
+    case = solved_case(local)
+    found, result = csdr.opf.check(case), csdr.opf.solve(case)
+    assert (found.feasible, found.violations, found.cost) == (True, (), pytest.approx(17551.89, abs=0.01))
+    assert pickle.loads(pickle.dumps(found)) == found
+    assert (result.point, result.upper_bound) == ("given", pytest.approx(found.cost, rel=1e-12))
+    assert result.gap == result.given_gap == pytest.approx(0.0522, abs=1e-4)
+    assert result.generators.pg == pytest.approx(case.gen[:, col.PG], abs=1e-9)
+
+
+def test_a_point_with_few_digits_is_polished(local):
+    case = solved_case(local)
+    for table, columns, digits in (("bus", col.VM, 3), ("bus", col.VA, 2), ("gen", [col.PG, col.QG], 1)):
+        getattr(case, table)[:, columns] = getattr(case, table)[:, columns].round(digits)
+    assert not csdr.opf.check(case).feasible
+    result = csdr.opf.solve(case)
+    assert (result.point, result.upper_bound) == ("given", pytest.approx(local.upper_bound, rel=1e-3))
+    assert csdr.opf.check(solved_case(result)).feasible
+
+
+@pytest.mark.parametrize(
+    ("table", "row", "column", "change", "kind", "amount"),
+    [
+        ("bus", 1, col.PD, 3, "balance", 3),
+        ("branch", 5, col.RATE_A, -10, "flow", 10),
+        ("gen", 0, col.PMAX, -5, "pmax", 5),
+        ("bus", 2, col.VMAX, -0.02, "vmax", 0.02),
+    ],
+)
+def test_a_violation_is_named_and_the_point_is_not_taken(local, table, row, column, change, kind, amount):
+    case = solved_case(local)
+    getattr(case, table)[row, column] += change
+    found = csdr.opf.check(case)
+    assert not found.feasible
+    assert [(one.kind, one.row, one.amount) for one in found.violations] == [
+        (kind, row, pytest.approx(amount, rel=1e-4))
+    ]
+    assert f"by {amount}" in found.violations[0].description
+    assert csdr.opf.solve(case).given_cost is None
+
+
+def test_a_dearer_point_is_judged_and_ipopt_starts_from_it(local, monkeypatch):
+    poor = csdr.opf.solve(replace(local.case, gencost=local.case.gencost[::-1]), local=True)
+    case, starts, solve = replace(solved_case(poor), gencost=local.case.gencost), [], LocalSolver.solve
+    monkeypatch.setattr(LocalSolver, "solve", lambda *given: starts.append(given[1]) or solve(*given))
+    result = csdr.opf.solve(case, local=True)
+    assert starts[0].magnitudes == pytest.approx(poor.buses.vm)
+    assert (result.point, result.upper_bound) == ("local", pytest.approx(local.upper_bound))
+    assert result.given_gap == pytest.approx(1 - result.lower_bound / csdr.opf.check(case).cost)
+
+
+@settings(max_examples=25)
+@given(seeds, st.integers(2, 6))
+def test_a_planted_point_is_found_again_whatever_its_angles_turns(seed, n):
+    case, loads, _, _ = planted_network(seed, n, 1)
+    case.bus[:, col.PD], case.bus[:, col.QD] = loads[0].real, loads[0].imag
+    first = csdr.opf.solve(case, local=True)
+    if first.upper_bound is not None:
+        held = solved_case(first)
+        held.bus[1:, col.VA] += 360 * np.random.default_rng(seed).integers(-1, 2, n - 1)
+        assert csdr.opf.check(held).feasible
+        assert csdr.opf.solve(held).given_cost == pytest.approx(first.upper_bound, rel=1e-5)
+
+
+def test_a_point_that_saves_by_the_tolerance_is_tightened_or_dropped():
+    case = solved_case(csdr.opf.solve("case9", local=True))
+    case.gen[:, col.PG] -= 4e-4
+    found, assessor = csdr.opf.check(case), Assessor(Problem.of(case, None, "cost"))
+    assert (found.feasible, assessor.cost) == (True, pytest.approx(found.cost, rel=1e-12))
+    assessor.confront(found.cost + 0.01)
+    assert found.cost + 0.02 < assessor.cost < found.cost + 0.05
+    assessor.confront(found.cost + 0.1)
+    assert assessor.cost == np.inf
+
+
+def test_what_is_no_point_or_has_no_cost(local):
+    case = solved_case(local)
+    assert csdr.opf.check(replace(case, gencost=None)).cost is None
+    assert csdr.opf.check(case, objective="losses").cost == pytest.approx(case.gen[:, col.PG].sum() - 1000)
+    case.gen[3, col.QG] = np.nan
+    with pytest.raises(csdr.InputError, match="gen row 4: QG is nan"):
+        csdr.opf.check(case)
+    assert csdr.opf.solve(case).point == "relaxation"
+
+
+def test_the_report_speaks_of_the_given_point_or_of_none(local, tmp_path, capsys):
+    csdr.opf.write_case(local, tmp_path / "mine.m")
+    main(["solve", f"{tmp_path}/mine.m"])
+    assert "proved within 5.22% of optimal" in " ".join(capsys.readouterr().out.split())
+    main(["solve", "pglib_opf_case5_pjm"])
+    assert "no operating point." in " ".join(capsys.readouterr().out.split("\n\n")[0].split())
