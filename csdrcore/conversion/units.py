@@ -18,6 +18,8 @@ _SIDE_WEIGHT = 0.02  # of c and h beside the matrix: enough to settle what it le
 _FITTING_STEPS, _RUIZ_STEPS = 60, 4
 # In binary orders of magnitude: the spread of data that needs no fitting, and what a fit must gain to be trusted.
 _EVEN_SPREAD, _WORTHWHILE_GAIN = 2.0, 0.7
+# Likewise: units that span so much more than the data does are not the caller's, unless they leave next to no spread.
+_DRIFT, _EXACT_FIT = 4, 0.5
 _WIDEST = 250  # binary orders of magnitude of a vertex's factor, so that products of four cannot overflow
 
 
@@ -31,6 +33,10 @@ class Numerals(NamedTuple):
 
 def _power_of_two(values: Reals) -> Reals:
     return np.exp2(np.clip(np.round(np.log2(values)), -4 * _WIDEST, 4 * _WIDEST))
+
+
+def _span(values: Reals) -> float:
+    return float(np.ptp(np.log2(np.abs(values[values != 0])))) if values.any() else 0.0
 
 
 def scaled_maxima(matrix: sp.csc_array, rows: Reals, columns: Reals) -> tuple[Reals, Reals]:
@@ -116,7 +122,9 @@ class Units:
         if may_fit and (spread := units.spread(program)) > _EVEN_SPREAD:
             factors = _level_maxima(program, vertices, *_fit_logarithms(program, vertices, variables))
             fitted = cls._with_columns(program, vertices, factors, variables)
-            units = fitted if fitted.spread(program) < spread - _WORTHWHILE_GAIN else units
+            left, sides = fitted.spread(program), max(_span(program.h), _span(program.c))
+            has_drifted = left > _EXACT_FIT and _span(fitted.rows) > _span(program.matrix.data) + 2 * sides + _DRIFT
+            units = fitted if left < spread - _WORTHWHILE_GAIN and not has_drifted else units
         h = program.h * units.rows
         primal = max(vertices.forcing(h).max(initial=0.0), typical(h))
         return replace(units, primal=primal, dual=(float(np.abs(program.c * units.columns).max(initial=0.0)) or 1.0))

@@ -6,6 +6,7 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 import pytest
+import scipy.linalg
 
 import csdrcore as csdr
 from benchmarks.answers.changes import take_dual
@@ -162,3 +163,12 @@ def test_the_penalty_of_a_forbidden_route_is_no_yardstick(costs, supply, demand,
     solution = csdr.solve(csdr.ConeProgram(np.ravel(costs), G, h, None, np.tile(np.eye(n), m), demand), threads=1)
     assert solution.status in statuses
     assert solution.status != "optimal" or solution.objective == pytest.approx(value, rel=1e-5)
+
+
+@pytest.mark.parametrize("rates", [[1, 700, 0.003, 4, 0.2, 60, 0.01], [0.06, 80, 0.004, 4, 20, 0.01, 0.002, 0.04]])
+def test_units_do_not_drift_along_a_stiff_chain(rates):
+    A, B = np.diag(rates[:-1], -1) - np.diag(rates), np.eye(len(rates))[:, :1]
+    X = cp.Variable(A.shape, symmetric=True)
+    problem = cp.Problem(cp.Minimize(X[-1, -1]), [A @ X + X @ A.T + B @ B.T << 0, X >> 0])
+    expected = scipy.linalg.solve_continuous_lyapunov(A, -B @ B.T)[-1, -1]
+    assert problem.solve(solver=Solver()) == pytest.approx(expected, rel=1e-4)
