@@ -60,7 +60,30 @@ def test_every_element_of_a_net_gives_its_part_of_the_point(seed):
     solved.update({name: table for name, table in after_runpp.items() if name.startswith("res_")})
     assert not [one for one in csdr.opf.check(solved).violations if one.kind == "balance" and one.amount > 1e-3]
     solved.res_bus.loc[solved.res_bus.vm_pu.idxmax(), "vm_pu"] = np.nan
-    solved.res_line = solved.res_line.iloc[:0]
-    solved.res_ext_grid = solved.res_ext_grid.iloc[:0]
     with pytest.raises(csdr.InputError, match="no results"):
         csdr.opf.check(solved)
+
+
+def two_buses():
+    net = pp.create_empty_network()
+    pp.create_buses(net, 3, 110, min_vm_pu=0.9, max_vm_pu=1.1)
+    pp.create_ext_grid(net, 0)
+    pp.create_line(net, 0, 1, 10, "149-AL1/24-ST1A 110.0")
+    pp.create_switch(net, 1, 2, "b")
+    pp.create_load(net, 2, 20)
+    return net
+
+
+@pytest.mark.parametrize("bus", [1, 2])
+def test_joined_buses_must_agree_in_their_results(bus):
+    pp.runpp(net := two_buses(), numba=False)
+    assert csdr.opf.check(net).feasible
+    net.res_bus.loc[bus, "vm_pu"] = 1.5
+    with pytest.raises(csdr.InputError, match="switches"):
+        csdr.opf.check(net)
+
+
+def test_an_idle_dc_line_whose_loss_runpp_takes_elsewhere_rules_out_exact():
+    pp.create_dcline(net := two_buses(), 0, 1, 0, 2, 0.5, 1, 1, max_p_mw=0)
+    result = csdr.opf.solve(net, objective="losses", local=True)
+    assert (result.exact, any("is idle" in text for text in result.warnings)) == (False, True)

@@ -73,6 +73,7 @@ def _blame(model: Model, ranges: Ranges, values: Reals, moments: Moments) -> sp.
     return assembled((len(values), len(variances)), *capped)
 
 
+@np.errstate(all="ignore")
 def targets_of(model: Model, ranges: Ranges, cuts: Cuts, weights: Weights, moments: Moments) -> Targets:
     values = _values(model, ranges, moments)
     blame = _blame(model, ranges, values, moments)

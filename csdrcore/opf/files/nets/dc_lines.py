@@ -66,6 +66,8 @@ def dc_caveats(grid: Grid) -> list[Caveat]:
         (every, one_end, True, "{} has an end that no slack supplies and is left out, whereas runpp keeps the other"),
         (lines, _has_losses(lines), False, "loss_percent and loss_mw of {} count as in runpp, and not as in runopp"),
         (lines, lines.p_mw == 0, False, "{} has a p_mw of 0 and sends from from_bus, whereas runopp reverses it"),
+        (lines, (lines.p_mw == 0) & (lines.loss_mw != 0), True, "{} is idle and takes loss_mw from to_bus, whereas "
+         "runpp takes it from from_bus: the bound need not hold for that"),
         (lines, lines.min_p_mw.fillna(0) != 0, False, "min_p_mw of {} holds, whereas runopp ignores it"),
         (lines, both_ways, True, "{} has losses and keeps the direction of p_mw, though min_p_mw allows both: the "
          "bound need not hold for the other"),

@@ -19,6 +19,7 @@ _ENDS = {
     "trafo3w": (["hv", "internal", "internal"], ["internal", "mv", "lv"]),
     "xward": ([""], ["internal"]),
 }
+_SAME = 1e-9  # p.u., for the voltages of buses that are joined
 
 
 def _results(grid: Grid, name: str, column: str) -> Reals:
@@ -43,8 +44,10 @@ def _phasors(grid: Grid, name: str, end: str = "") -> Numbers:
 def _voltages(grid: Grid) -> Numbers:
     """Those of the buses that pandapower adds stand in its branches' tables."""
     voltages, rows = np.full(grid.size, np.nan, complex), grid.rows_of(grid.net["bus"].index)
-    voltages[rows[rows >= 0]] = _phasors(grid, "bus")[rows >= 0]
-    if np.isfinite(voltages).any() and not np.isfinite(voltages).all():
+    voltages[rows[rows >= 0]] = named = _phasors(grid, "bus")[rows >= 0]
+    if not (np.abs(voltages[rows[rows >= 0]] - named) < _SAME).all():  # as after a switch has been closed
+        return np.full(grid.size, np.nan, complex)
+    if not np.isfinite(voltages).all():
         at_ends = {
             name: np.array([np.concatenate([_phasors(grid, name, end) for end in side]) for side in sides])
             for name, sides in _ENDS.items()
