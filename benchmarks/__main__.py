@@ -51,6 +51,7 @@ SUITES = {
     "work": work.WORK,
     "pglib": pglib.PGLIB,
     "gaps": gaps.GAPS,
+    "gaps-large": gaps.LARGE_GAPS,
     "gap-cost": gaps.GAP_COST,
     "all-cuts": gaps.ALL_CUTS,
     "sdplib": sdplib.SDPLIB,

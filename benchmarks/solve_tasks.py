@@ -23,9 +23,16 @@ def recorded(call: Callable[[], Any]) -> Record:
         result = call()
     except MemoryError:
         return {"status": "memory cap"}
-    return {key: getattr(result, key) for key in _RESULT_KEYS if hasattr(result, key)} | {
-        "iterates": len(result.history)
-    }
+    record = {key: getattr(result, key) for key in _RESULT_KEYS if hasattr(result, key)}
+    of_cuts = [
+        row
+        for row in getattr(result, "rounds", ())
+        if (getattr(row, "narrowed", 0), getattr(row, "parts", 1)) == (0, 1)
+    ]
+    if of_cuts:
+        record["bounds_before"] = [of_cuts[0].lower_bound, of_cuts[-1].lower_bound]  # the cuts, and tightening
+        record["multipliers"] = len(result.multipliers)
+    return record | {"iterates": len(result.history)}
 
 
 def solve(job: Job, options: dict[str, Any]) -> Timed:

@@ -10,7 +10,8 @@ from benchmarks.suites.pglib import pglib_cases, published
 from benchmarks.tables import Grid, duration, grid, table
 
 _PLAIN, _WITH_CUTS = "the paper's", "--gap 0.1%"
-_SETTINGS = {"soc": {"relaxation": "soc"}, _PLAIN: {}, _WITH_CUTS: {"gap": 1e-3, "time_limit": 60}}
+_SETTINGS = {"soc": {"relaxation": "soc"}, _PLAIN: {}, _WITH_CUTS: {"gap": 1e-3, "time_limit": 120}}
+_LARGE_TIME_LIMIT = 600
 _ROUNDED = 0.005  # of a published gap, in percent
 
 
@@ -36,6 +37,23 @@ def _draw(gaps: dict[str, dict[str, float]], picture: Path) -> None:
     figure.savefig(picture, dpi=100)
 
 
+def _is_met(run: Record) -> bool:
+    lower, upper = run.get("lower_bound"), run.get("upper_bound")
+    return lower is not None and upper is not None and upper - lower <= run["job"]["options"]["gap"] * upper
+
+
+def _progress_table(runs: dict[str, Record]) -> str:
+    """Its gaps are to the run's own point, if there is one."""
+    known, rows = published(), []
+    for name, run in runs.items():
+        cost, qc_gap = known[f"pglib_opf_{name}"]
+        bounds = *(run.get("bounds_before") or [None] * 2), run.get("lower_bound")
+        gaps = [f"{100 * (1 - (bound or 0) / (run.get('upper_bound') or cost)):.2f}%" for bound in bounds]
+        point = "none" if run.get("upper_bound") is None else f"{run['upper_bound'] / cost:.4f}"
+        rows.append([name, f"{qc_gap:.2f}%", *gaps, point, duration(run), run.get("message", run["status"])])
+    return table(["case", "QC", _PLAIN, "cuts", "tightened", "point over published", "time", "why it stopped"], rows)
+
+
 def _render(records: list[Record], picture: Path) -> str:
     cases, known = grid(records), {name.removeprefix("pglib_opf_"): row for name, row in published().items()}
     gaps = {label: _gaps(cases, label) for label in _SETTINGS}
@@ -47,7 +65,7 @@ def _render(records: list[Record], picture: Path) -> str:
             gap > known[name].qc_gap + _ROUNDED + 100 * known[name].rounding
         ),
         "gap above 1%": lambda _, gap: gap > 1,
-        "gap above 0.1%": lambda _, gap: gap > 0.1,
+        "gap above 0.1%": lambda name, gap: gap > 0.1 + 100 * known[name].rounding,
     }
     rows = [
         [title, *(sum(test(*item) for item in one.items()) for one in gaps.values())] for title, test in tests.items()
@@ -55,28 +73,25 @@ def _render(records: list[Record], picture: Path) -> str:
     rows.append(
         ["median seconds", *(f"{statistics.median(row[k]['seconds'] for row in cases.values()):.2g}" for k in gaps)]
     )
-    left = [
-        [
-            name,
-            f"{gaps[_PLAIN][name]:.2f}%",
-            f"{gap:.2f}%",
-            duration(cases[name][_WITH_CUTS]),
-            cases[name][_WITH_CUTS].get("message", ""),
-        ]
-        for name, gap in gaps[_WITH_CUTS].items()
-        if gap > 1
-    ]
-    return table([f"of {len(cases)} cases", *gaps], rows) + table(
-        ["case", _PLAIN, "with cuts", "time", "why it stopped"], left
-    )
+    missed = {name: row[_WITH_CUTS] for name, row in cases.items() if not _is_met(row[_WITH_CUTS])}
+    return table([f"of {len(cases)} cases", *gaps], rows) + _progress_table(missed)
 
 
 def _jobs(_: Namespace) -> list[Job]:
     return [
-        Job("solve", name, label, options, threads=1)
+        Job("solve", name, label, options)
+        for label, options in reversed(_SETTINGS.items())
         for name in pglib_cases(0, 3400)
-        for label, options in _SETTINGS.items()
     ]
+
+
+def _large_jobs(_: Namespace) -> list[Job]:
+    options = {"gap": 1e-3, "time_limit": _LARGE_TIME_LIMIT}
+    return [Job("solve", name, _WITH_CUTS, options) for name in pglib_cases(3401) if "__" not in name]
+
+
+def _large_table(records: list[Record], _: Path) -> str:
+    return _progress_table({name: row[_WITH_CUTS] for name, row in grid(records).items()})
 
 
 def _all_cuts_jobs(_: Namespace) -> list[Job]:
@@ -121,4 +136,5 @@ def _cost_table(records: list[Record], _: Path) -> str:
 
 GAP_COST = Suite("the time of --gap beside that of a plain solve", _cost_jobs, _cost_table)
 GAPS = Suite("PGLib's gaps with soc, the paper's relaxation and --gap", _jobs, _render)
+LARGE_GAPS = Suite("--gap on the typical cases above 3,400 buses", _large_jobs, _large_table)
 ALL_CUTS = Suite("PGLib up to 793 buses with all cuts", _all_cuts_jobs, _all_cuts_table)

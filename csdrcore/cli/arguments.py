@@ -1,6 +1,7 @@
 """The command line's grammar. An option that is not given is left to the Python function's default."""
 
 import argparse
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -47,6 +48,7 @@ def _add_shared(command: argparse.ArgumentParser, *, solves: bool) -> None:
     command.add_argument(
         "input",
         metavar="INPUT",
+        nargs="+" if solves else 1,
         help="a case (.m, .mat, pandapower's .json, or a name such as case300) or a cone program (.dat-s, .cbf, .mat)",
     )
     command.add_argument("--json", action="store_true", help="print the result as JSON")
@@ -113,9 +115,22 @@ def parser() -> argparse.ArgumentParser:
     solve = command("solve", "solve and report")
     _add_solver(solve)
     solve.add_argument("-o", "--output", type=Path, metavar="FILE.m", help="write the solved case")
-    solve.add_argument("--plot", type=Path, metavar="FILE.png", help="draw convergence, eigenvalue ratios and rounds")
+    solve.add_argument("--plot", type=Path, metavar="FILE.png", help="draw the network's state and the convergence")
+    group = solve.add_argument_group("several inputs")
+    group.add_argument("--jobs", type=int, metavar="N", help="how many are solved at once (default: one per core)")
+    group.add_argument("--summary", type=Path, metavar="FILE.csv", help="write a row for each")
     inspect = command("inspect", "show sizes, cliques, and the memory and work of a solve")
     inspect.add_argument("--plot", type=Path, metavar="FILE.png", help="draw the pattern and the clique sizes")
     convert = command("convert", "write the converted program for another solver")
     convert.add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help=".dat-s, .cbf or .mat")
     return top
+
+
+def parsed(arguments: Sequence[str] | None) -> argparse.Namespace:
+    """Further inputs may also follow an option, which argparse alone does not allow under a subcommand."""
+    top = parser()
+    found, rest = top.parse_known_args(arguments)
+    if rest and (found.command != "solve" or any(word.startswith("-") for word in rest)):
+        top.error(f"unrecognized arguments: {' '.join(rest)}")
+    found.input += rest
+    return found

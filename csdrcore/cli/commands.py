@@ -1,22 +1,22 @@
 """What solve, inspect and convert do."""
 
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import csdrcore as csdr
-from csdrcore.cli import json_output, plots, report
+from csdrcore.cli import conversion_report, json_output, study
+from csdrcore.cli.inputs import refuse_case_flags, solved
 from csdrcore.common.files import require_writable
 from csdrcore.conversion.convert import CONVERSION_OPTIONS
 from csdrcore.conversion.converted import decomposition_of
 from csdrcore.conversion.reformulation.choice import Reformulation
-from csdrcore.conversion.solution import STATUS_OF_DUAL
+from csdrcore.display import figures, plots, report
 from csdrcore.errors import InputError
 from csdrcore.formats.export import writer_for
 from csdrcore.formats.reading import holds_program
-from csdrcore.formats.stored_program import StoredProgram
 from csdrcore.opf.api import relaxed_model
 from csdrcore.opf.bound.certifier import Certifier
 from csdrcore.opf.bound.relaxation import RelaxedModel
@@ -24,11 +24,6 @@ from csdrcore.opf.files.writing import require_case_name
 from csdrcore.solver.application import Application
 from csdrcore.solver.effort import expected_effort
 from csdrcore.solver.settings import Settings
-
-_CASE_FLAGS = {
-    "preset": "--preset", "objective": "--objective", "flow_limits": "--flow-limits", "loads": "--periods",
-    "ramp": "--ramp", "local": "--local", "cuts": "--cuts", "gap": "--gap", "rating": "--rating",
-}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -50,28 +45,22 @@ class _Request:
 
 def run(options: dict[str, Any]) -> int:
     """Everything that can be refused without solving is refused first."""
-    command, source = options.pop("command"), options.pop("input")
+    command, (source, *others) = options.pop("command"), options.pop("input")
+    if "ramp" in options and "loads" not in options:
+        raise InputError("--ramp needs --periods")
+    if others or "summary" in options:
+        return study.run([source, *others], options)
+    options.pop("jobs", None)
     request = _Request(
         source, options, options.pop("json", False), options.pop("output", None), options.pop("plot", None)
     )
-    if request.is_program and (given := [flag for name, flag in _CASE_FLAGS.items() if name in options]):
-        raise InputError(f"{given[0]} is for power flow cases, and {source} holds a cone program")
-    if "ramp" in options and "loads" not in options:
-        raise InputError("--ramp needs --periods")
+    if request.is_program:
+        refuse_case_flags(source, options)
     if request.plot:
-        plots.require_plottable(request.plot)
+        figures.require_plottable(request.plot)
     if request.output:
         require_writable(request.output)
     return _solve(request) if command == "solve" else _convert(request)
-
-
-def _in_the_files_terms(stored: StoredProgram, options: dict[str, Any]) -> csdr.Solution:
-    solution = csdr.solve(stored.program, **options)
-    return replace(
-        solution,
-        status=STATUS_OF_DUAL.get(solution.status, solution.status) if stored.is_dual else solution.status,
-        objective=None if solution.objective is None else stored.scale * solution.objective + stored.offset,
-    )
 
 
 def _solve(request: _Request) -> int:
@@ -79,19 +68,14 @@ def _solve(request: _Request) -> int:
         if request.is_program or "loads" in request.options:
             raise InputError("solve -o writes a solved case for one period; use --json for this result")
         require_case_name(request.output)
-    result: Any
-    if request.is_program:
-        result = _in_the_files_terms(csdr.formats.read_program(request.input), request.options)
-    else:
-        solve: Any = csdr.opf.solve_periods if "loads" in request.options else csdr.opf.solve
-        result = solve(csdr.opf.read_case(request.input), **request.options)
-    print(json_output.dumps(result) if request.json else report.solved(request.name, result, request.options))
+    result = solved(request.input, request.options)
+    print(json_output.dumps(result) if request.json else report.solved(request.name, result))
     if request.output and result.buses is None:
         print(f"csdrcore: warning: there is no operating point, so {request.output} was not written", file=sys.stderr)
     elif request.output:
         csdr.opf.write_case(result, request.output)
     if request.plot:
-        plots.draw_solve(request.name, result, request.plot)
+        figures.save(plots.of_solve(request.name, result), request.plot)
     if result.status == "interrupted":
         raise KeyboardInterrupt
     return int(result.status in ("failed", "time_limit"))
@@ -121,14 +105,14 @@ def _convert(request: _Request) -> int:
     else:
         program, scale, offset = relaxed.program.public(), -1.0, relaxed.offset
     converted = csdr.convert(program, **conversion)
-    summary = report.conversion_summary(converted)
+    summary = conversion_report.conversion_summary(converted)
     if request.output:
         csdr.formats.write_program(converted, request.output, scale=scale, offset=offset)
         is_sedumi = request.output.suffix.lower() == ".mat"
         summary |= {"output": str(request.output), "scale": -scale if is_sedumi else scale, "offset": offset}
     else:
         summary |= _effort(relaxed, converted, conversion)
-    print(json_output.dumps(summary) if request.json else report.converted(request.name, summary))
+    print(json_output.dumps(summary) if request.json else conversion_report.converted(request.name, summary))
     if request.plot:
-        plots.draw_conversion(request.name, converted, request.plot)
+        figures.save(plots.of_conversion(request.name, converted), request.plot)
     return 0

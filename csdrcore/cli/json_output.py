@@ -31,6 +31,6 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def dumps(result: Any) -> str:
+def dumps(result: Any, **first: Any) -> str:
     """Infinite numbers become null, and a Hermitian matrix the entries of its lower triangle."""
-    return json.dumps(_plain(result), allow_nan=False)
+    return json.dumps(first | _plain(result), allow_nan=False)

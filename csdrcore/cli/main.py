@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from csdrcore.cli.arguments import parser
+from csdrcore.cli.arguments import parsed
 from csdrcore.errors import CsdrError, CsdrWarning
 
 _BAD_INPUT = 2
@@ -18,7 +18,7 @@ def _show_warning(message: Any, *_: Any, **__: Any) -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = vars(parser().parse_args(arguments))
+    options = vars(parsed(arguments))
     try:
         from csdrcore.cli import commands  # only now, so that --help answers at once
 

@@ -1,13 +1,13 @@
 """Runs jobs that are largely Python on several cores, for as long as a context lasts."""
 
 import multiprocessing
-import os
-import signal
 import sys
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from typing import Any, Generic, Protocol, TypeVar
+
+from csdrcore.common.batch import serve_parent
 
 Shared = TypeVar("Shared")
 Done = TypeVar("Done")
@@ -23,17 +23,10 @@ def _may_fork() -> bool:
     return sys.platform == "linux" and threading.active_count() == 1 and not multiprocessing.current_process().daemon
 
 
-def _end_with_parent() -> None:
-    if (parent := multiprocessing.parent_process()) is not None:
-        parent.join()
-        os._exit(1)
-
-
 def _settle(*inherited: Any) -> None:
     global _inherited  # noqa: PLW0603
     _inherited = inherited
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent gets Ctrl-C too, and dismisses the crew
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    serve_parent()
 
 
 def _in_process(job: Callable[..., Done]) -> Done:

@@ -116,6 +116,23 @@ class Report:
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_memory": None}
 
+    def report(self) -> str:
+        """The text that the command line prints."""
+        from csdrcore.display import report
+
+        return report.solved(report.name_of(self), self)
+
+    def plot(self) -> Any:
+        """The command line's picture as a Matplotlib figure, which needs the extra `plot`."""
+        from csdrcore.display import plots, report
+
+        return plots.of_solve(report.name_of(self), self)
+
+    def _repr_html_(self) -> str:
+        from csdrcore.display import report
+
+        return report.as_html(self)
+
 
 def memory_in(report: Report) -> Any:
     return report._memory  # noqa: SLF001

@@ -1,16 +1,15 @@
-"""The readable reports. Each fits one screen."""
+"""The readable report of a solve. It fits one screen."""
 
+import html
 import textwrap
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any
 
 import numpy as np
 
-from csdrcore.conversion.converted import ConvertedProgram, decomposition_of
-from csdrcore.conversion.solution import Report, Solution
-from csdrcore.opf.result import Bounds, PeriodsResult, Round, is_tightened
+from csdrcore.conversion.solution import Report
+from csdrcore.opf.result import Bounds, PeriodsResult, Round, is_tightened, target_of
 from csdrcore.opf.tables import OperatingPoint
-from csdrcore.solver.progress import effort_in_words
 
 Rows = list[tuple[str, str]]
 _MOST_PERIODS, _MOST_CAUSES = 6, 5
@@ -24,6 +23,7 @@ _LIMIT_NAMES = {
     "dc_p": "DC line",
     "cap": "PQ curve",
 }
+_VALUES = ("objective", "lower bound", "cost", "violation", "eigenvalue ratio")  # a QCQP has them all
 _MEANINGS = {
     "optimal": "Optimal.",
     "inaccurate": "Solved, but not to the tolerance.",
@@ -34,14 +34,14 @@ _MEANINGS = {
 }
 
 
-def _page(headline: str, rows: Rows) -> str:
+def page(headline: str, rows: Rows) -> str:
     lines = [
         textwrap.fill(text, 79, initial_indent=f"  {label:<18}", subsequent_indent=" " * 20) for label, text in rows
     ]
     return "\n".join([textwrap.fill(headline, 79), "", *lines])
 
 
-def _size_row(sizes: Any) -> tuple[str, str]:
+def size_row(sizes: Any) -> tuple[str, str]:
     return (
         "conversion",
         f"{sizes['blocks']:,} block(s) of order up to {sizes['largest_block']}; "
@@ -55,7 +55,7 @@ def _solver_rows(result: Report) -> Rows:
     rows = [("solver", status + (f"; {result.message}" if result.message else ""))]
     if result.solver == "low-rank":
         return [*rows, ("method", f"low-rank, without conversion; {result.constraints:,} constraints")]
-    return [*rows, ("method", result.solver or "converted"), _size_row(vars(result))]
+    return [*rows, ("method", result.solver or "converted"), size_row(vars(result))]
 
 
 def _amount(value: float, result: Bounds, rounding: str) -> str:
@@ -85,10 +85,10 @@ def _proved(result: Bounds) -> str:
     return f"{'Two bounds' if result.gap is None else f'Within {_percent(result.gap)} of optimal'}: {both}"
 
 
-def _verdict(result: Bounds, options: dict[str, Any]) -> str:
+def _verdict(result: Bounds) -> str:
     if result.status == "infeasible":
         return "Infeasible: it is proved that no operating point meets all the limits."
-    target, is_finished = options.get("gap"), result.status in ("optimal", "inaccurate")
+    target, is_finished = target_of(result), result.status in ("optimal", "inaccurate")
     if result.exact or (target and result.gap is not None and result.gap <= target):
         return _proved(result)
     if target:
@@ -168,43 +168,23 @@ def _opf_rows(result: Bounds) -> Rows:
     return rows + (_point_rows(result, price_unit) if result.point else [])
 
 
-def solved(name: str, result: Solution | Bounds, options: dict[str, Any]) -> str:
+def name_of(result: Report) -> str:
+    return result.case.name if isinstance(result, Bounds) else "program"
+
+
+def solved(name: str, result: Report) -> str:
     if isinstance(result, Bounds):
         caveat = " This is for the case as modelled: see the warnings." * bool(result.warnings and not result.exact)
-        return _page(f"{name}: {_verdict(result, options)}{caveat}", _opf_rows(result) + _solver_rows(result))
-    rows = [] if result.objective is None else [("objective", f"{result.objective:.9g}")]
-    if result.dropped_violation:
-        rows.append(("dropped coupling", f"violated by up to {result.dropped_violation:.1e}"))
-    return _page(f"{name}: {_MEANINGS[result.status]}", rows + _solver_rows(result))
+        return page(f"{name}: {_verdict(result)}{caveat}", _opf_rows(result) + _solver_rows(result))
+    values = ((label, getattr(result, label.replace(" ", "_"), None)) for label in _VALUES)
+    rows = [(label, f"{value:.9g}") for label, value in values if value is not None]
+    if dropped := getattr(result, "dropped_violation", None):
+        rows.append(("dropped coupling", f"violated by up to {dropped:.1e}"))
+    return page(f"{name}: {_MEANINGS[result.status]}", rows + _solver_rows(result))
 
 
-def conversion_summary(program: ConvertedProgram) -> dict[str, Any]:
-    orders, counts = np.unique(program.cliques.sizes, return_counts=True)
-    return {
-        **decomposition_of(program).sizes(),
-        "original_blocks": len(program.program.dims["s"]),
-        "original_order": sum(program.program.dims["s"]),
-        "block_orders": [
-            {"order": int(order), "count": int(count)} for order, count in zip(orders, counts, strict=True)
-        ],
-    }
-
-
-def converted(name: str, summary: dict[str, Any]) -> str:
-    headline = f"{name}: {summary['original_blocks']} block(s) of total order {summary['original_order']:,}"
-    r, s = summary["constraints"], summary["consistency_constraints"]
-    rows = [
-        _size_row(summary),
-        ("(r + s) / r", f"{(r + s) / max(r, 1):.2f}"),
-        ("count x order", ", ".join(f"{row['count']}x{row['order']}" for row in summary["block_orders"]) or "none"),
-    ]
-    if "output" in summary:
-        rows.append(("written", summary["output"]))
-        rows.append(("objective", f"{summary['scale']:g} * (the file's optimal value) + {summary['offset']!r}"))
-        return _page(headline, rows)
-    rows.append(("solver", summary["solver"] + ", which needs no conversion" * (summary["solver"] == "low-rank")))
-    if summary["expected_gigabytes"] is None:
-        rows.append(("a solve needs", "more memory than is available, even for its analysis"))
-    else:
-        rows.append(("a solve needs", effort_in_words(summary["expected_gigabytes"], summary["expected_gigaflops"])))
-    return _page(headline, rows)
+def as_html(result: Report) -> str:
+    notes = "".join(f"<li>{html.escape(note)}</li>" for note in getattr(result, "warnings", ()))
+    text = html.escape(solved(name_of(result), result))
+    # The class keeps MathJax from reading what stands between two dollar signs.
+    return f'<div class="tex2jax_ignore mathjax_ignore"><pre>{text}</pre>{f"<ul>{notes}</ul>" * bool(notes)}</div>'

@@ -101,6 +101,7 @@ def _solve(
         "flow_limits": int(run.limits[RATINGS].sum()),
         "warnings": problem.warnings + on_points,
         "case": problem.model.case,
+        "_target_gap": goal.gap,
     }, points
 
 
@@ -174,7 +175,9 @@ def check(case: Any, *, objective: str = "cost", rating: str | None = None) -> C
     """
     source = read_case(case)
     if not source.origin.holds_point:
-        raise InputError(f"{source.name} holds no results for its elements in service: run runpp or runopp first")
+        raise InputError(
+            f"{source.name} holds no results, or none that fit its elements and switches: run runpp or runopp first"
+        )
     lacks_costs = choice(objective, "objective", OBJECTIVES) == "cost" and source.gencost is None and len(source.gen)
     found = checked(Problem.of(source, None, "losses" if lacks_costs else objective, rating=rating))
     return replace(found, cost=None) if lacks_costs else found

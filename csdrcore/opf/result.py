@@ -65,6 +65,11 @@ class Bounds(Report):
     warnings: tuple[str, ...] = field(repr=False)
     multipliers: Reals = field(repr=False)
     case: Case = field(repr=False)
+    _target_gap: float | None = field(default=None, repr=False)
+
+
+def target_of(result: Bounds) -> float | None:
+    return result._target_gap  # noqa: SLF001
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,11 +1,14 @@
 """An operating point in the case's own bus numbers, row order and units, and what a check says of one."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 import scipy.sparse as sp
 
 from csdrcore.common.arrays import Flags, Indices, Reals
+
+_MOST_SHOWN, _ENDS_SHOWN = 30, 5  # rows
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,8 +26,40 @@ class Table:
     def __len__(self) -> int:
         return len(self.in_service)
 
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        """Over the rows, which is what lets pandas.DataFrame take a table."""
+        return iter(self.rows())
+
+    def _cells(self) -> list[list[str]]:
+        """The heading and the rows as text, without the middle of a long table."""
+        names, count = [column.name for column in fields(self)], len(self)
+        shown = (
+            range(count) if count <= _MOST_SHOWN else [*range(_ENDS_SHOWN), None, *range(count - _ENDS_SHOWN, count)]
+        )
+
+        def cell(name: str, row: int) -> str:
+            value = getattr(self, name)[row].item()
+            return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+        gap = ["..."] * (len(names) + 1)
+        return [
+            ["", *names],
+            *(gap if row is None else [str(row), *(cell(name, row) for name in names)] for row in shown),
+        ]
+
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({len(self)} rows of {', '.join(column.name for column in fields(self))})"
+        cells = self._cells()
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        lines = ("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in cells)
+        return "\n".join([f"{type(self).__name__}, {len(self)} rows", *lines])
+
+    def _repr_html_(self) -> str:
+        heading, *rows = self._cells()
+        head = "".join(f"<th>{name}</th>" for name in heading)
+        body = "".join(
+            f"<tr><th>{first}</th>{''.join(f'<td>{cell}</td>' for cell in rest)}</tr>" for first, *rest in rows
+        )
+        return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table><p>{len(self)} rows</p>"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,0 +1,1 @@
+"""Results as text and as pictures, for the command line and for notebooks. No mathematics."""
