@@ -42,6 +42,7 @@ SUITES = {
     "revision-medium": revision.MEDIUM,
     "revision-meshed": revision.MESHED,
     "revision-large": revision.LARGE,
+    "revision-gaps": revision.GAPS,
     "revision-sdplib": revision.SDPLIB,
     "periods": solving.PERIODS,
     "auto": defaults.AUTO,

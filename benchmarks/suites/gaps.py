@@ -37,7 +37,7 @@ def _draw(gaps: dict[str, dict[str, float]], picture: Path) -> None:
     figure.savefig(picture, dpi=100)
 
 
-def _is_met(run: Record) -> bool:
+def is_met(run: Record) -> bool:
     lower, upper = run.get("lower_bound"), run.get("upper_bound")
     return lower is not None and upper is not None and upper - lower <= run["job"]["options"]["gap"] * upper
 
@@ -73,7 +73,7 @@ def _render(records: list[Record], picture: Path) -> str:
     rows.append(
         ["median seconds", *(f"{statistics.median(row[k]['seconds'] for row in cases.values()):.2g}" for k in gaps)]
     )
-    missed = {name: row[_WITH_CUTS] for name, row in cases.items() if not _is_met(row[_WITH_CUTS])}
+    missed = {name: row[_WITH_CUTS] for name, row in cases.items() if not is_met(row[_WITH_CUTS])}
     return table([f"of {len(cases)} cases", *gaps], rows) + _progress_table(missed)
 
 

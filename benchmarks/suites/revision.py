@@ -7,12 +7,14 @@ from pathlib import Path
 from benchmarks.job import Job, Record
 from benchmarks.revisions import commit_of, installed
 from benchmarks.suites import Suite
+from benchmarks.suites.gaps import is_met
 from benchmarks.suites.pglib import pglib_cases
 from benchmarks.suites.sdplib import sdpa_files
 from benchmarks.tables import Grid, duration, finished, grid, mean_ratio, phases, table
 
 _MESHED = [f"pglib_opf_case{name}" for name in ("4020_goc", "4661_sdet", "5658_epigrids")]
 _LARGE = [f"pglib_opf_case{name}" for name in ("9591_goc", "13659_pegase", "30000_goc")]
+_GAP_TIME_LIMIT = 15
 _QUICK = 20_000  # bytes of an SDPA file, below which a run may be too short to measure once
 
 
@@ -50,6 +52,15 @@ def _networks(purpose: str, names: list[str] | tuple[int, int], repeats: int) ->
     return Suite(purpose, jobs, _network_tables)
 
 
+def _gap_jobs(arguments: Namespace) -> list[Job]:
+    options = {"gap": 1e-3, "time_limit": _GAP_TIME_LIMIT}
+    return _in_turns([Job("solve", case, "now", options, threads=1) for case in pglib_cases(0, 3400)], arguments)
+
+
+def _gap_tables(records: list[Record], _: Path) -> str:
+    return _compared({name: row for name, row in grid(records).items() if is_met(row["earlier"])})
+
+
 def _sdplib_jobs(arguments: Namespace) -> list[Job]:
     jobs = []
     for path in sdpa_files(arguments):
@@ -72,4 +83,5 @@ SMALL = _networks("beside --revision: PGLib's typical cases of 14 to 300 buses",
 MEDIUM = _networks("beside --revision: those of 1,000 to 3,400 buses", (1000, 3400), 3)
 MESHED = _networks("beside --revision: three meshed networks", _MESHED, 1)
 LARGE = _networks("beside --revision: three large networks", _LARGE, 1)
+GAPS = Suite("beside --revision: --gap 0.1% on the cases where that meets it", _gap_jobs, _gap_tables)
 SDPLIB = Suite("beside --revision and CSDP: the SDPA files in --data", _sdplib_jobs, _sdplib_tables)

@@ -161,7 +161,7 @@ def test_a_dc_line_has_runpps_direction_and_losses(net, power, least, sent):
     at_from_end = sent if power >= 0 else sent + losses
     result = solve(net)
     assert result.upper_bound == pytest.approx(40 * (50 + losses) - 10 * at_from_end, rel=1e-6)
-    assert result.exact != (least < 0)
+    assert result.exact != (least < 0 or power == 0)
 
 
 def test_empty_and_missing_columns_mean_their_defaults(net):
