@@ -1,6 +1,7 @@
 """Builds each kernel in csrc/ as csdrcore._kernels.<name>.
 
 CSDRCORE_BOUNDS_CHECK=1 gives a slower build that checks every array index.
+CSDRCORE_KERNELS=baseline or scalar gives the innermost loops that ARM or MSVC would get.
 """
 
 import os
@@ -10,7 +11,10 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 checked = os.environ.get("CSDRCORE_BOUNDS_CHECK") == "1"
-build_base = "build/checked" if checked else "build/release"
+variant = os.environ.get("CSDRCORE_KERNELS", "")
+if variant not in ("", "baseline", "scalar"):
+    raise SystemExit(f"CSDRCORE_KERNELS must be baseline or scalar, not {variant!r}")
+build_base = f"build/{'checked' if checked else 'release'}{variant and '-'}{variant}"
 flags = [] if os.name == "nt" else ["-O1" if checked else "-O3", "-g0", "-fno-math-errno"]
 
 # Cython's memoryview support goes into one module, which more than halves the build time.
@@ -23,7 +27,7 @@ kernels = [
         include_dirs=["csrc", "csrc/solver"],
         depends=headers if source.parent.name == "solver" else [],
         # Cython's own complex type multiplies inline, where C99's calls a library to treat infinities.
-        define_macros=[("CYTHON_CCOMPLEX", "0")],
+        define_macros=[("CYTHON_CCOMPLEX", "0"), *[(f"CSDRCORE_{variant.upper()}", "1")] * bool(variant)],
         extra_compile_args=flags,
     )
     for source in sorted(Path("csrc").glob("*/*.pyx"))

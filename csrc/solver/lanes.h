@@ -2,6 +2,7 @@
  *
  * DISPATCHED compiles NAME_body twice on x86-64, once for AVX2 with FMA, and NAME picks what the processor has.
  * Elsewhere the compiler lowers the vectors to the baseline's, and without vector extensions a lane is one double.
+ * CSDRCORE_BASELINE and CSDRCORE_SCALAR ask for these two, which ARM and MSVC get, on any machine.
  */
 #ifndef CSDRCORE_LANES_H
 #define CSDRCORE_LANES_H
@@ -32,7 +33,7 @@ typedef double lanes;
 
 #define AT(pointer) (*(lanes *)(pointer))
 
-#if LANES > 1 && defined(__x86_64__)
+#if LANES > 1 && defined(__x86_64__) && !defined(CSDRCORE_BASELINE)
 #define DISPATCHED(name, parameters, arguments)                                                                 \
     static __attribute__((target("avx2,fma"), unused)) int name##_wide parameters { return name##_body arguments; } \
     static __attribute__((noinline, unused)) int name##_plain parameters { return name##_body arguments; }      \
