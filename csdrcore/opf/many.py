@@ -23,7 +23,6 @@ from csdrcore.opf.result import Result
 from csdrcore.solver.progress import wants_progress
 from csdrcore.solver.settings import QuietOptions, split_options
 
-
 _worker = threading.local()
 
 

@@ -1,7 +1,8 @@
 import os
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
-from contextlib import contextmanager, nullcontext
+from contextlib import closing, contextmanager, nullcontext
 
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
@@ -27,14 +28,40 @@ def test_a_failing_case_does_not_lose_the_others(executors, capsys):
     assert "[4/4]" in capsys.readouterr().err
 
 
+def scenarios(count, taken):
+    case = csdr.opf.read_case("case118")
+    loads = case.bus[:, 2:4].copy()
+    for factor in np.linspace(0.9, 1.1, count):
+        case.bus[:, 2:4] = factor * loads
+        taken.append(factor)
+        yield case
+
+
+@pytest.mark.parametrize("executors", [nullcontext, dask_executor])
+def test_a_generator_may_change_its_case_and_workers_start_from_their_last(executors):
+    with executors() as executor:
+        results = csdr.opf.solve_many(scenarios(8, []), executor=executor)
+    alone = [csdr.opf.solve(case) for case in scenarios(8, [])]
+    assert [one.lower_bound for one in results] == pytest.approx([one.lower_bound for one in alone], rel=1e-5)
+    assert sum(one.iterations for one in results) < 0.85 * sum(one.iterations for one in alone)
+
+
+def test_jobs_are_taken_only_as_they_come_due():
+    taken = []
+    jobs = (taken.append(number) or number for number in range(1, 500))
+    with closing(run_jobs(double_or_die, jobs, None, 2)) as done:
+        ahead = [len(taken) - count for count, _ in zip(range(100), done, strict=False)]
+    assert max(ahead) <= 6
+
+
 def double_or_die(number):
     return 2 * number if number else os._exit(1)
 
 
 def test_a_process_that_dies_loses_only_its_own_job():
-    results = dict(run_jobs(double_or_die, [1, 0, 2, 3], None))
+    results = dict(run_jobs(double_or_die, [1, 0, *range(2, 30)], None))
     assert isinstance(results.pop(1), BrokenExecutor)
-    assert results == {0: 2, 2: 4, 3: 6}
+    assert results == {0: 2} | {number: 2 * number for number in range(2, 30)}
 
 
 @pytest.mark.parametrize("bad", [{"cases": "case9"}, {"executor": 4}, {"colour": 1}])
