@@ -23,14 +23,16 @@ _MILESTONES = (10, 1e2, 1e4, 1e6, 1e8)  # times the data, whose size is 1
 class _Bearing(NamedTuple):
     size: float
     doubt: float  # kappa over tau, which vanishes at a solution
+    costs: Reals  # c'x and h'z, which a ray lowers
 
 
 def _largest(vector: Reals) -> float:
     return float(np.abs(vector).max(initial=0.0))
 
 
-def _bearing(point: Point) -> _Bearing:
-    return _Bearing(max(point.tau, _largest(point.x), _largest(point.z)) / point.tau, point.kappa / point.tau)
+def _bearing(program: PackedProgram, point: Point) -> _Bearing:
+    size, costs = max(point.tau, _largest(point.x), _largest(point.z)), [program.c @ point.x, program.h @ point.z]
+    return _Bearing(size / point.tau, point.kappa / point.tau, np.array(costs) / point.tau)
 
 
 def _outgrown(vector: Reals, tau: float) -> Reals:
@@ -47,7 +49,7 @@ class Drift:
         """It keeps the directions in which these `sides` run."""
         self._program = program
         self._tolerance, self._accuracy = tolerance, math.inf
-        self._anchor = _Bearing(math.inf, 0.0)  # of the iterate with that accuracy
+        self._anchor = _Bearing(math.inf, 0.0, np.zeros(2))  # of the iterate with that accuracy
         self._is_far = self._has_gained = False  # the last iterate, and any
         self._passed: dict[Side, list[Point]] = {side: [] for side in sides}
 
@@ -57,13 +59,15 @@ class Drift:
 
     def note(self, point: Point, accuracy: float) -> None:
         """Growth counts from the first iterate that met the tolerance, or else from the last that gained much."""
-        size, doubt = bearing = _bearing(point)
+        size, doubt, costs = bearing = _bearing(self._program, point)
         if self._accuracy > self._tolerance and accuracy <= max(self._accuracy / 2, self._tolerance):
             self._anchor, self._accuracy, self._has_gained = bearing, accuracy, False
         growth = size / self._anchor.size if doubt >= self._anchor.doubt else 0.0
         # A linear program without a solution has a ray, so there a drift that gains nothing means nothing.
         self._is_far = growth > _RUNAWAY and self._program.cone.size > self._program.cone.linear
         if doubt and growth > _GAINFUL_RUNAWAY:
+            # The gain may also come from small entries, as at the end of a decay.
+            self._has_gained |= bool((self._anchor.costs - costs > 1 + np.abs(self._anchor.costs)).any())
             self._has_gained |= _gains(self._program.c, _outgrown(point.x, point.tau))
             self._has_gained |= _gains(self._program.h, _outgrown(point.z, point.tau))
         for side, passed in self._passed.items():

@@ -75,6 +75,11 @@ def test_what_is_wrong_for_all_is_refused_at_once(words, cause, capsys):
     assert cause in capsys.readouterr().err
 
 
+def heed_ctrl_c():
+    """A shell's background jobs inherit that it is ignored."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def test_finished_rows_survive_ctrl_c_and_no_worker_stays():
     command = [
         sys.executable,
@@ -87,7 +92,12 @@ def test_finished_rows_survive_ctrl_c_and_no_worker_stays():
         "a.csv",
     ]
     with psutil.Popen(
-        command, start_new_session=True, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+        command,
+        start_new_session=True,
+        preexec_fn=heed_ctrl_c,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
     ) as process:
         while not os.path.exists("a.csv") and process.poll() is None:
             time.sleep(0.05)

@@ -1,6 +1,7 @@
 """A sample of the generated models in benchmarks/answers, and the models that once got wrong answers."""
 
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 
 import cvxpy as cp
@@ -172,3 +173,12 @@ def test_units_do_not_drift_along_a_stiff_chain(rates):
     problem = cp.Problem(cp.Minimize(X[-1, -1]), [A @ X + X @ A.T + B @ B.T << 0, X >> 0])
     expected = scipy.linalg.solve_continuous_lyapunov(A, -B @ B.T)[-1, -1]
     assert problem.solve(solver=Solver()) == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize(("kept", "steps"), [(0.5, 21), (0.95, 224)])
+def test_an_unbounded_decay_gets_no_value(kept, steps):
+    x, u = cp.Variable(steps + 1), cp.Variable(steps)
+    problem = cp.Problem(cp.Maximize(x[steps]), [x[1:] == kept * x[:-1] + u, x[0] >= 0, cp.norm1(u) <= 1])
+    with suppress(cp.SolverError):
+        problem.solve(solver=Solver(threads=1))
+    assert problem.status in (None, "unbounded")
