@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from csdrcore.common.arrays import Reals
+from csdrcore.common.arrays import Numbers, Reals
 from csdrcore.opf import columns as col
 from csdrcore.opf.case import Case, in_service, located, refuse
 from csdrcore.opf.model.equations import Model
@@ -32,35 +32,38 @@ def _columns(case: Case, table: str) -> Reals:
     return np.where(in_service(case, table), values, 0)
 
 
-def _state(model: Model) -> tuple[State, Reals]:
-    """Within the limits of the dispatch. Also returns the dispatch as it is given."""
+def _as_given(model: Model) -> tuple[Numbers, Reals]:
+    """The voltages and the dispatch, in the model's terms."""
     case, dispatch = model.case, model.dispatch
     vm, va = _columns(case, "bus")[:, model.network.bus_rows]
     powers = *_columns(case, "gen")[:, dispatch.gen_rows], *_columns(case, "dcline")[[0, 2, 3]][:, dispatch.dcline_rows]
-    quantities = np.concatenate(powers) / case.base_mva
-    return state_from_voltages(model, vm * np.exp(1j * np.deg2rad(va)), model.pieces.filled(quantities)), quantities
+    return vm * np.exp(1j * np.deg2rad(va)), np.concatenate(powers) / case.base_mva
+
+
+def _is_nearly_balanced(model: Model, v: Numbers, pieces: Reals) -> bool:
+    """Most files hold no solution, and this finds that out quickly."""
+    powers = (model.forms @ State(np.abs(v), np.angle(v), pieces).products(model))[model.balance]
+    mismatch = np.abs(powers + model.demand - model.injection @ pieces).reshape(2, -1)
+    stiffness = np.bincount(np.append(model.source, model.target), np.tile(model.network.magnitude, 2), model.buses)
+    return bool((mismatch <= _POWER_DIGITS + _ROUNDED_VOLTAGE * stiffness).all())
 
 
 def given_states(model: Model) -> Iterator[State]:
     """As it is, and then with what its last digits leave open used to meet the equations. None if it is far off."""
-    case, network = model.case, model.network
-    if model.periods > 1 or not case.origin.holds_point:
+    if model.periods > 1 or not model.case.origin.holds_point:
         return
-    if not all((np.abs(_columns(case, table)) < 1e15).all() for table in _COLUMNS):
-        return
-    state, quantities = _state(model)
+    with np.errstate(all="ignore"):
+        v, quantities = _as_given(model)
+        if not _is_nearly_balanced(model, v, pieces := model.pieces.filled(quantities)):
+            return
+    state, network = state_from_voltages(model, v, pieces), model.network
 
     def is_near(other: State) -> bool:
         voltages = np.append(other.magnitudes - state.magnitudes, other.angles - state.angles)
         powers = model.pieces.to_quantities @ other.pieces - quantities
         return bool((np.abs(voltages) <= _VOLTAGE_DIGITS).all() and (np.abs(powers) <= _POWER_DIGITS).all())
 
-    mismatch = (model.forms @ state.products(model))[model.balance] + model.demand - model.injection @ state.pieces
-    stiffness = np.bincount(np.append(model.source, model.target), np.tile(network.magnitude, 2), model.buses)
-    within_limits = State(np.clip(state.magnitudes, network.vmin, network.vmax), state.angles, state.pieces)
-    if (np.abs(mismatch).reshape(2, -1) > _POWER_DIGITS + _ROUNDED_VOLTAGE * stiffness).any() or not is_near(
-        within_limits
-    ):
+    if not is_near(State(np.clip(state.magnitudes, network.vmin, network.vmax), state.angles, pieces)):
         return
     yield state
     if (polished := polish(model, state, _ROUNDED_VOLTAGE)) is not None and is_near(polished):
@@ -70,7 +73,8 @@ def given_states(model: Model) -> Iterator[State]:
 def _point(model: Model) -> OperatingPoint:
     """With the case's own numbers, but for whole turns of the angles, which a power flow drops."""
     case, (vm, va), rows = model.case, _columns(model.case, "bus"), model.network.bus_rows
-    va[rows] += 360 * np.round((np.rad2deg(_state(model)[0].angles) - va[rows]) / 360)
+    angles = state_from_voltages(model, _as_given(model)[0], np.zeros(len(model.pieces.lower))).angles
+    va[rows] += 360 * np.round((np.rad2deg(angles) - va[rows]) / 360)
     pf, pt, qf, qt = _columns(case, "dcline")
     numbers, flows = np.zeros(0, np.int64), [np.zeros(0)] * 4
     return OperatingPoint(
