@@ -56,7 +56,8 @@ def _solve_after_last(study: str, options: dict[str, Any], case: Case) -> Result
     start = last[1] if last is not None and last[0] == key else None
     if start is None:
         _worker.last = last = None  # frees its analysis
-    result = solve(case, **{"start": start} | options)
+    keywords: dict[str, Any] = {"start": start, **options}
+    result = solve(case, **keywords)
     if result.status == "optimal":
         _worker.last = key, result
     return replace(result, _memory=None)
