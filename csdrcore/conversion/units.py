@@ -20,6 +20,7 @@ _FITTING_STEPS, _RUIZ_STEPS = 60, 4
 _EVEN_SPREAD, _WORTHWHILE_GAIN = 2.0, 0.7
 # Likewise: units that span so much more than the data does are not the caller's, unless they leave next to no spread.
 _DRIFT, _EXACT_FIT = 4, 0.5
+LOOSE, _LOOSEST = 100, 1e12  # times the data, for a bound
 _WIDEST = 250  # binary orders of magnitude of a vertex's factor, so that products of four cannot overflow
 
 
@@ -50,6 +51,25 @@ def typical(values: Reals) -> float:
     sizes = np.abs(values[values != 0])
     middle = (len(sizes) - 1) // 2
     return float(np.partition(sizes, middle)[middle]) if len(sizes) else 1.0
+
+
+def _usual_constant(h: Reals, rows: Reals) -> float:
+    """The typical one after scaling, unless that stands far above the rest, as a box of 1e9 on all variables does.
+
+    The rest may instead be margins, such as 1e-8 beside bounds of 1. Only the caller's own 1 tells the two apart.
+    """
+    sizes = np.abs(h * rows)
+    usual, ordered = typical(sizes), np.sort(sizes[sizes > 0])
+    below_gaps = ordered[:-1][(ordered[1:] > LOOSE * ordered[:-1]) & (ordered[1:] <= usual)]
+    if not len(below_gaps):
+        return usual
+    is_apart = sizes > below_gaps[-1]
+    return min(usual, max(_usual_constant(h * ~is_apart, rows), typical(rows[is_apart])))
+
+
+def loosest(h: Reals, vertices: Vertices) -> float:
+    """The largest of the scaled constants, as far as an iteration can follow it."""
+    return float(np.clip(vertices.sizes(h).max(initial=0.0), 1.0, _LOOSEST))
 
 
 def _fit_logarithms(program: Numerals, vertices: Vertices, variables: int) -> tuple[Reals, Reals]:
@@ -126,7 +146,8 @@ class Units:
             has_drifted = left > _EXACT_FIT and _span(fitted.rows) > _span(program.matrix.data) + 2 * sides + _DRIFT
             units = fitted if left < spread - _WORTHWHILE_GAIN and not has_drifted else units
         h = program.h * units.rows
-        primal = max(vertices.forcing(h).max(initial=0.0), typical(h))
+        usual = _usual_constant(program.h, units.rows) if may_fit else typical(h)
+        primal = max(vertices.forcing(h).max(initial=0.0), usual)
         return replace(units, primal=primal, dual=(float(np.abs(program.c * units.columns).max(initial=0.0)) or 1.0))
 
     @classmethod
@@ -134,6 +155,10 @@ class Units:
         """In which z has about a unit diagonal, and its product with the s that is centred against it is 1."""
         sizes = vertices.sizes(z)
         return replace(cls._with_columns(program, vertices, np.sqrt(sizes + (sizes == 0)), variables), primal=mu)
+
+    def widened(self, program: Numerals, vertices: Vertices) -> "Units":
+        """In which the loosest bound is 1, so that an iteration starts in the middle of what the bounds allow."""
+        return replace(self, primal=self.primal * loosest(program.h * self.rows / self.primal, vertices))
 
     def spread(self, program: Numerals) -> float:
         """The deviation of the logarithms in the scaled matrix, in h and in c, each from its own mean."""

@@ -21,7 +21,7 @@ from csdrcore.solver.kkt.screening import Screen
 from csdrcore.solver.kkt.structure import Structure
 from csdrcore.solver.low_rank.system import Outline
 from csdrcore.solver.run import Request, first_rank, room_for
-from csdrcore.solver.scaled import ScaledPattern
+from csdrcore.solver.scaled import Outset, ScaledPattern
 from csdrcore.solver.settings import Settings
 
 
@@ -49,7 +49,7 @@ def _of_converted(application: Application, decomposition: Decomposition) -> Eff
 
 def low_rank_structure(application: Application, whole: Factored) -> tuple[Structure, Room]:
     room, rank = room_for(whole, None), first_rank(application)
-    scaled = ScaledPattern(whole, application.start(), None)
+    scaled = ScaledPattern(whole, Outset(application.start()))
     outline = Outline.of(Screen(scaled.program, scaled.z, scaled.held), whole.pattern, room)
     return outline.structure(outline.best_places(rank), rank), room
 

@@ -42,7 +42,9 @@ class Estimator:
         self._variables, self._offset = scaled.variables, offset / unit
         self._magnitudes = program.products.magnitudes()
         self._h, c = np.abs(program.h), np.abs(program.c)
-        at_vertices, floors = vertices.sizes(program.h), (typical(program.h), typical(c))
+        # In the data's own units, a typical constant above 1 is a loose bound.
+        typical_h = typical(program.h) if certified else min(typical(program.h), 1.0)
+        at_vertices, floors = vertices.sizes(program.h), (typical_h, typical(c))
         has_h, has_c = at_vertices > _NOISE * floors[0], c > _NOISE * floors[1]
 
         def scales(h_floor: float, c_floor: float, terms: float) -> _Scales:

@@ -22,7 +22,7 @@ from csdrcore.solver.memory import Memory
 from csdrcore.solver.method import Method
 from csdrcore.solver.monitor import Monitor
 from csdrcore.solver.native.driver import Driver
-from csdrcore.solver.scaled import Scaled, ScaledCliques, ScaledPattern
+from csdrcore.solver.scaled import Outset, Scaled, ScaledCliques, ScaledPattern
 from csdrcore.solver.settings import Settings
 
 # "conelp" is the iteration's own work on vectors, under any solver.
@@ -37,6 +37,7 @@ class Request:
     settings: Settings
     started: float
     memory: Memory | None = None
+    is_wide: bool = False  # whether to start as far out as the loosest bound
 
 
 def first_rank(application: Application) -> int:
@@ -54,15 +55,16 @@ def room_for(representation: Representation, memory_limit: float | None) -> Room
 def _prepared(
     application: Application, request: Request, resources: Resources, allowance: Allowance
 ) -> tuple[Scaled, Monitor, Method]:
-    representation, settings, start = application.representation, request.settings, application.start()
+    representation, settings = application.representation, request.settings
+    outset = Outset(application.start(), request.memory, request.is_wide)
     if isinstance(representation, Factored):
-        whole = ScaledPattern(representation, start, request.memory)
+        whole = ScaledPattern(representation, outset)
         monitor = Monitor(whole, settings, application, request.started)
         task = Task(whole.program, whole.pattern, whole.blocks, first_rank(application), allowance)
         return whole, monitor, LowRank(task, monitor, resources)
     assert isinstance(representation, Decomposition)
     is_stock = settings.solver == "conelp"
-    scaled = ScaledCliques(representation, start, request.memory, resources, complete=is_stock)
+    scaled = ScaledCliques(representation, outset, resources, complete=is_stock)
     monitor = Monitor(scaled, settings, application, request.started)
     if is_stock:
         return scaled, monitor, Stock(scaled.program, monitor, resources, settings.max_iterations)

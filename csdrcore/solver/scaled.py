@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,14 +21,23 @@ from csdrcore.solver.memory import Memory, Warmth
 from csdrcore.solver.method import FactorStart, Snapshot, Start
 
 
+class Outset(NamedTuple):
+    """Where to start. Without a start or a memory, that is near x = 0, unless it `is_wide`."""
+
+    start: Start | None
+    memory: Memory | None = None
+    is_wide: bool = False
+
+
 class Scaled(ABC):
     """The consistency constraints follow the first `variables` columns."""
 
     def __init__(
         self, representation: Representation, packed: PackedProgram, originals: Indices, variables: int,
-        start: Start | None, memory: Memory | None,
+        outset: Outset,
     ) -> None:  # fmt: skip
         """`originals` gives the row of the original blocks for each row of the packed ones."""
+        start, memory, is_wide = outset
         self.variables, self._originals, self.vertices = variables, originals, packed.vertices(originals)
         self.held = np.ones(packed.cone.vector_count, bool) if start is None else ~start.optional
 
@@ -42,6 +52,8 @@ class Scaled(ABC):
             self.units = self._warmth.units
         elif start is None or z is None:
             self.units = Units.of_data(packed.numerals, self.vertices, self.variables)
+            if is_wide:
+                self.units = self.units.widened(packed.numerals, self.vertices)
         else:
             self.units = Units.of_start(packed.numerals, self.vertices, self.variables, z, start.mu)
         self.program = replace(packed, **self.units.apply(packed.numerals)._asdict())
@@ -107,15 +119,12 @@ class Scaled(ABC):
 
 
 class ScaledCliques(Scaled):
-    def __init__(
-        self, decomposition: Decomposition, start: Start | None, memory: Memory | None, resources: Resources, *,
-        complete: bool,
-    ) -> None:  # fmt: skip
-        packed = PackedProgram.of(decomposition.form, complete=complete or start is not None, rotate=True)
+    def __init__(self, decomposition: Decomposition, outset: Outset, resources: Resources, *, complete: bool) -> None:
+        packed = PackedProgram.of(decomposition.form, complete=complete or outset.start is not None, rotate=True)
         has_cliques, self._resources = decomposition.second_order is None, resources
         variables = len(decomposition.data.c if has_cliques else packed.c)
         originals = decomposition.cliques.vertices[: None if has_cliques else 0]
-        super().__init__(decomposition, packed, originals, variables, start, memory)
+        super().__init__(decomposition, packed, originals, variables, outset)
 
     def _packed_start(self, packed: PackedProgram, start: Start) -> Reals:
         return packed.packed(start.z, np.zeros(packed.equalities))
@@ -138,12 +147,12 @@ class ScaledCliques(Scaled):
 class ScaledPattern(Scaled):
     """`blocks` is the start's, in the scaled units."""
 
-    def __init__(self, factored: Factored, start: Start | None, memory: Memory | None) -> None:
+    def __init__(self, factored: Factored, outset: Outset) -> None:
         data, self.pattern = factored.data, factored.pattern
         packed = PackedProgram.on_pattern(data, self.pattern, factored.embedding.analyses)
         self._before = int(packed.block_starts[0])
-        super().__init__(factored, packed, np.arange(self.pattern.n), len(data.c), start, memory)
-        self.blocks = None
+        super().__init__(factored, packed, np.arange(self.pattern.n), len(data.c), outset)
+        start, self.blocks = outset.start, None
         if start is not None and start.blocks is not None:
             rows = self.units.rows[self._before : len(packed.rows)]
             centre, slack = start.blocks

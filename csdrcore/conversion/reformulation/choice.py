@@ -5,9 +5,9 @@ from typing import Protocol
 
 from csdrcore.conversion.noise import without_noise
 from csdrcore.conversion.program import ProgramData
+from csdrcore.conversion.reformulation.dropped_rows import idle_rows
 from csdrcore.conversion.reformulation.folding import Folding
 from csdrcore.conversion.reformulation.free_entries import FreeEntries
-from csdrcore.conversion.reformulation.idle_rows import IdleRows
 from csdrcore.conversion.reformulation.redundancy import DependentEqualities, FreeDirections
 from csdrcore.conversion.reformulation.rows import RealRows, real_row_counts
 from csdrcore.conversion.reformulation.substitution import Substitution
@@ -103,7 +103,7 @@ def _substituted(spelling: Reformulation) -> Reformulation:
         if not len(data.b) or (elimination := tied_variables(data) or slack_matrices(data)) is None:
             break
         spelling = spelling.then(Substitution.of(data, elimination), presolves=True)
-    return spelling.then(IdleRows.of(spelling.data))
+    return spelling.then(idle_rows(spelling.data))
 
 
 def _independent(spelling: Reformulation) -> Reformulation:

@@ -20,6 +20,7 @@ from csdrcore.solver.verdict.cones import depth_before_blocks, depth_of_partial,
 from csdrcore.solver.verdict.hidden import Hidden
 from csdrcore.solver.verdict.polishing import polished_x, polished_z
 from csdrcore.solver.verdict.sheet import ROUNDING, Reading, Sheet
+from csdrcore.solver.verdict.slopes import possible_gain, residual_of
 from csdrcore.solver.verdict.trimming import trimmed_x, trimmed_z
 
 USABLE = 1e-3  # the accuracy up to which a point that misses the tolerance is "inaccurate", and not "failed"
@@ -32,6 +33,7 @@ _HIDDEN_ALLOWANCE = 100  # times the tolerance, for an equation that is a small 
 _LEAST_MARGIN, _KEPT_MARGIN = 1e-2, 0.1  # a constant from this share of the tolerance on must hold to this share
 _LEAST_OBJECTIVE = 1e-2  # share of the product of the typical cost and constant
 _PENALTY = 1e3  # times the least cost, from which even the typical one may be a penalty
+_BINDING = 10  # times the gap, for the product of a bound and its multiplier
 _NEGLIGIBLE = 1e-15  # as an error
 _TINY = 1e-150
 _HIDDEN_FLAW = "nearly dependent variables or equalities hide an error; centring the data may help"
@@ -126,13 +128,18 @@ class Checker:
         errors = (np.abs(read.values - slack) - read.doubt) / np.maximum(sheet.vertices.means(scales), terms)
         return _largest(errors[: len(sheet.rows)])
 
-    def _x_errors(self, vectors: Vectors, x: Reals, least: float, tolerance: float) -> dict[str, float]:
+    def _data_size(self, x: Reals, z: Reading, accuracy: float) -> float:
+        """It is 1 in these units, unless a larger bound binds. An x that has merely drifted out to it pays nothing."""
+        vertices = self.sheet.vertices
+        constants = vertices.sizes(self.sheet.clean.h)
+        binds = constants * vertices.sizes(z.values) > _BINDING * accuracy * self._objective_size(x)
+        return max(1.0, _largest(constants[binds]))
+
+    def _x_errors(self, vectors: Vectors, x: Reals, size: float, least: float, tolerance: float) -> dict[str, float]:
         sheet, vertices, constants = self.sheet, self.sheet.vertices, self.sheet.clean.h
         slack, terms = sheet.h - sheet.matrix @ x, sheet.magnitudes @ np.abs(x)
         constant, at_vertices, left = vertices.sizes(constants), vertices.sizes(terms), vertices.sizes(slack)
         own = np.where(constant > 0, constant, sheet.typical_h) + at_vertices + left
-        # The data's size is 1 in these units, unless a bound that is larger binds.
-        size = max(1.0, _largest(constant[2 * left < constant]))
         data = np.maximum(constant, size)
         scales = np.minimum(own, _DATA_ALLOWANCE * data)
         margins = vertices.sizes(vertices.forcing(constants))
@@ -153,7 +160,7 @@ class Checker:
         sheet, vertices, costs = self.sheet, self.sheet.vertices, np.abs(self.sheet.clean.c)
         sizes = vertices.sizes(read.values)
         terms = sheet.column_terms(vertices.means(sizes))
-        residual = np.abs(sheet.column_sums(sheet.matrix, read.values) + sheet.c)
+        residual = np.abs(residual_of(sheet, read))
         residual -= _forgiven(terms, np.ones(len(costs))) + sheet.column_terms(read.doubt)
         # The data's size is 1 in these units, unless the largest costs are penalties that x does not pay.
         ordinary = min(sheet.typical_c, _PENALTY * costs[costs > 0].min(initial=1.0))
@@ -166,26 +173,46 @@ class Checker:
     def _gap(self, x: Reals, z: Reading, checks_x: bool) -> float:
         """Between the objectives, and between z and the slack of x, which may cancel the residual of z in that."""
         sheet = self.sheet
-        unit, objective = sheet.units.primal * sheet.units.dual, float(sheet.c @ x)
+        objective = float(sheet.c @ x)
         gap = abs(objective + sheet.dot(z.values, sheet.h)) - sheet.dot(z.doubt, np.abs(sheet.h))
         if checks_x:
             slack = sheet.h - sheet.matrix @ x
             gap = max(gap, abs(sheet.dot(z.values, slack)) - sheet.dot(z.doubt, np.abs(slack)))
+        return gap / self._objective_size(x)
+
+    def _objective_size(self, x: Reals) -> float:
+        sheet, unit = self.sheet, self.sheet.units.primal * self.sheet.units.dual
         least = min(1 / unit, _LEAST_OBJECTIVE * sheet.typical_h * sheet.typical_c)
-        return gap / max(abs(objective + self._offset / unit), least)
+        return max(abs(float(sheet.c @ x) + self._offset / unit), least)
+
+    def _read(self, point: Vectors) -> tuple[Reals, Reading]:
+        assert point.x is not None and point.y is not None
+        return self.sheet.read_x(point.x), self.sheet.read_z(point.y, point.z)
 
     def point(self, vectors: Vectors, tolerance: float, *, least: float = 0.0, checks_x: bool = True) -> Ruling:
         """The accuracy is no better than `least`. Unless it `checks_x`, a certificate must vouch for x."""
-        assert vectors.x is not None and vectors.y is not None
-        x, z = self.sheet.read_x(vectors.x), self.sheet.read_z(vectors.y, vectors.z)
+        x, z = self._read(vectors)
         errors = {"the gap is open": self._gap(x, z, checks_x), "the relaxation is not solved": least}
         errors |= self._z_errors(vectors, z, float(self.sheet.c @ x), _worst(errors)[0])
         if checks_x:
-            errors |= self._x_errors(vectors, x, _worst(errors)[0], tolerance)
+            size = self._data_size(x, z, max(tolerance, errors["the gap is open"]))
+            errors |= self._x_errors(vectors, x, size, _worst(errors)[0], tolerance)
             errors[_HIDDEN_FLAW] = max(self._hidden_x_error(x, is_ray=False), self._hidden_z_error(z, is_ray=False))
         accuracy, flaw = _worst(errors)
         status = "optimal" if accuracy <= tolerance else "inaccurate" if accuracy <= USABLE else "failed"
         return Ruling(status, max(accuracy, 0.0), flaw, vectors)
+
+    def may_be_beaten(self, point: Vectors, tolerance: float) -> bool:
+        """Whether a far better x may lie out where only a loose bound holds it."""
+        x, z = self._read(point)
+        return possible_gain(self.sheet, z) > tolerance * self._objective_size(x)
+
+    def is_beaten(self, point: Vectors, rival: Vectors, accuracy: float) -> bool:
+        """Whether the rival's x is better by what the point's z has missed, and by more than errors explain."""
+        (x, z), rival_x = self._read(point), self._read(rival)[0]
+        gain = min(self.sheet.c @ (x - rival_x), residual_of(self.sheet, z) @ (x - rival_x))
+        violation = _worst(self._x_errors(rival, rival_x, max(1.0, _largest(np.abs(rival_x))), 0.0, accuracy))[0]
+        return bool(violation <= USABLE and gain > max(accuracy, violation) * self._objective_size(x))
 
     def _trimmed_ray(self, vectors: Vectors) -> Ruling:
         allowed = self._strictness * RAY_TOLERANCE / 2

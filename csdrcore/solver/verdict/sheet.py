@@ -55,7 +55,7 @@ class Sheet:
         self.magnitudes = self.clean.matrix
         self.c, self.matrix, self.h = units.apply(Numerals(data.c, matrix, h))
         self.clean_matrix = self.matrix if clean is data else units.scaled(clean_matrix)
-        self.typical_h, self.typical_c = typical(self.clean.h), typical(self.clean.c)
+        self.typical_h, self.typical_c = min(typical(self.clean.h), 1.0), typical(self.clean.c)
         self._transposed_magnitudes = self.magnitudes.T
 
     @cached_property

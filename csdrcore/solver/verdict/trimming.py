@@ -5,16 +5,23 @@ the program is only nearly infeasible, that breaks further equations, until noth
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from csdrcore.common.arrays import Flags, Reals
+from csdrcore.common.arrays import Flags, Numbers, Reals
 from csdrcore.conversion.rotation import turned
 from csdrcore.conversion.vectors import Vectors, sorted_column
-from csdrcore.solver.verdict.sheet import Sheet
+from csdrcore.solver.verdict.sheet import Reading, Sheet
 
 _ROUNDS = 30
+
+
+class Trimmed(NamedTuple):
+    values: Numbers
+    kept: Flags  # vertices
+    fails: Flags  # equations, in the last round
 
 
 def _drop_smaller_ends(sheet: Sheet, rows: Flags, sizes: Reals, kept: Flags) -> None:
@@ -34,21 +41,28 @@ def _on_vertices(sheet: Sheet, vector: sp.csc_array, kept: Flags, divisor: float
     return sorted_column(vector.indices, values, cone.size)
 
 
-def trimmed_z(sheet: Sheet, vectors: Vectors, allowed: float) -> Vectors:
-    """With h'z + b'y = -1, as conelp has it. An equation may miss by the share `allowed` of its terms."""
-    assert vectors.y is not None
-    vertices, (z, doubt) = sheet.vertices, sheet.read_z(vectors.y, vectors.z)
-    kept, unsure = np.ones(vertices.count, bool), sheet.column_terms(doubt)
-    for _ in range(_ROUNDS):
+def trim_z(sheet: Sheet, read: Reading, costs: Reals | float, allowed: float, rounds: int) -> Trimmed:
+    """An equation of G'z + A'y + costs = 0 may miss by the share `allowed` of its terms."""
+    vertices, z = sheet.vertices, read.values
+    kept, unsure = np.ones(vertices.count, bool), sheet.column_terms(read.doubt)
+    for _ in range(rounds):
         sizes = vertices.sizes(z)
         bounds = vertices.means(sizes)
-        fails = np.abs(sheet.column_sums(sheet.clean_matrix, z)) > allowed * sheet.column_terms(bounds) + unsure
+        residual = np.abs(sheet.column_sums(sheet.clean_matrix, z) + costs)
+        fails = residual > allowed * (sheet.column_terms(bounds) + np.abs(costs)) + unsure
         if not fails.any():
             break
         _drop_smaller_ends(sheet, (sheet.magnitudes @ fails > 0) & (bounds > 0), sizes, kept)
         z = z * vertices.products(kept)
+    return Trimmed(z, kept, fails)
+
+
+def trimmed_z(sheet: Sheet, vectors: Vectors, allowed: float) -> Vectors:
+    """With h'z + b'y = -1, as conelp has it."""
+    assert vectors.y is not None
+    z, kept, _ = trim_z(sheet, sheet.read_z(vectors.y, vectors.z), 0.0, allowed, _ROUNDS)
     gain = abs(sheet.dot(z, sheet.h)) * sheet.units.primal * sheet.units.dual or 1.0
-    y = vectors.y * kept[vertices.first_of_equalities :] / gain
+    y = vectors.y * kept[sheet.vertices.first_of_equalities :] / gain
     return replace(vectors, y=y, z=_on_vertices(sheet, vectors.z, kept, gain))
 
 

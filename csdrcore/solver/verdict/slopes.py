@@ -1,0 +1,33 @@
+"""Finds out whether a loose bound leaves room for a better x than a point that has passed.
+
+Where z misses an equation by r, moving that variable by d may gain r d. This is within the tolerance for moves of the
+data's size, but not for one of 1e9. An equation that holds beside its own terms is harmless however far x moves, as it
+is exact for slightly other data. So is one whose multipliers can all be set to zero. Far down a decay, neither is so.
+"""
+
+import numpy as np
+
+from csdrcore.common.arrays import Reals
+from csdrcore.conversion.units import LOOSE, loosest
+from csdrcore.solver.verdict.sheet import Reading, Sheet
+from csdrcore.solver.verdict.trimming import trim_z
+
+_UNSETTLED = 1e-3  # share of an equation's terms; a slope that is lost leaves an error of their whole size
+_ROUNDS = 3  # of trimming, which along a decay only moves the error one step on
+
+
+def has_loose_bound(sheet: Sheet) -> bool:
+    return loosest(sheet.clean.h, sheet.vertices) > LOOSE
+
+
+def residual_of(sheet: Sheet, z: Reading) -> Reals:
+    return sheet.column_sums(sheet.matrix, z.values) + sheet.c
+
+
+def possible_gain(sheet: Sheet, z: Reading) -> float:
+    """An estimate of how much better x could do as far out as the loosest bound."""
+    trimmed = trim_z(sheet, z, sheet.clean.c, _UNSETTLED, _ROUNDS)
+    if not trimmed.fails.any():
+        return 0.0
+    is_touched = trimmed.fails | (sheet.column_terms(np.abs(z.values - trimmed.values)) > 0)
+    return float(np.abs(residual_of(sheet, z))[is_touched].sum()) * loosest(sheet.clean.h, sheet.vertices)

@@ -1,0 +1,71 @@
+"""Bounds that stand for infinity change nothing, and those that bind are found however slight the slope to them."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import csdrcore as csdr
+from benchmarks.answers.changes import Rescaling
+from benchmarks.answers.questions import RIGHT, WRONG, ask, question
+from csdrcore.interop.cvxpy import Solver
+
+
+def decay(kept, steps, cap, is_conic):
+    x, u = cp.Variable(steps + 1), cp.Variable(steps)
+    budget = [cp.norm(u) <= 1] if is_conic else [u >= 0, cp.sum(u) <= 1]
+    problem = cp.Problem(cp.Maximize(x[steps]), [x[1:] == kept * x[:-1] + u, *budget, x[0] >= 0, x[0] <= cap])
+    return problem, cap * kept**steps + (np.linalg.norm(kept ** np.arange(steps)) if is_conic else 1)
+
+
+@pytest.mark.parametrize("is_conic", [False, True])
+@pytest.mark.parametrize(
+    ("kept", "steps", "cap"), [(0.9, 170, 1e9), (0.9, 180, 1e6), (0.9, 120, 1e9), (0.5, 30, 1e9), (0.5, 100, 1e9)]
+)
+def test_a_loose_bound_at_the_start_of_a_decay_counts(kept, steps, cap, is_conic):
+    problem, value = decay(kept, steps, cap, is_conic)
+    assert (problem.solve(solver=Solver(threads=1)), problem.status) == (pytest.approx(value, rel=1e-6), "optimal")
+
+
+@pytest.mark.parametrize("is_conic", [False, True])
+def test_a_slope_too_slight_to_follow_gets_no_wrong_value(is_conic):
+    problem, value = decay(0.5, 45, 1e12, is_conic)
+    with suppress(cp.SolverError):
+        problem.solve(solver=Solver(threads=1))
+    assert problem.value in (None, pytest.approx(value, rel=1e-3))
+
+
+def boxed(seed):
+    asked, rng = question(seed), np.random.default_rng(seed)
+    program, n = asked.program, len(asked.program.c)
+    size = 10.0 ** rng.choice([4, 6, 9]) * max(1, np.abs(np.append(program.h, program.b)).max())
+    G, h = np.vstack([np.eye(n), -np.eye(n), program.G]), np.append(np.full(2 * n, size), program.h)
+    program = replace(program, G=G, h=h, dims=program.dims | {"l": program.dims["l"] + 2 * n})
+    return replace(asked, program=program, posed=Rescaling(rng, program, 0), problem=None)
+
+
+BOXED = [8, 226, 894, 936, 1361, 1556, 1598, 1940]
+
+
+@pytest.mark.parametrize("seed", BOXED)
+def test_a_wide_box_on_all_variables_changes_nothing(seed):
+    assert ask(boxed(seed), threads=1) == (RIGHT, "")
+
+
+@pytest.mark.parametrize("seed", BOXED)
+def test_an_x_that_drifts_out_to_a_box_does_not_make_it_the_yardstick(seed):
+    asked = boxed(seed)
+    solution = csdr.solve(csdr.convert(csdr.ConeProgram(**vars(asked.program))), threads=1)  # which keeps all rows
+    assert asked.grade(asked.answer._replace(status=solution.status, value=solution.objective))[0] != WRONG
+
+
+def test_a_start_serves_whichever_bounds_are_left_out():
+    def program(cap):
+        return csdr.ConeProgram([-1.0, 1.0], [[1, 0], [0, -1], [1, -1]], [cap, -1.0, 1e7])
+
+    solution = None
+    for cap in (5.0, 1e9, 1e5, 5.0):
+        solution = csdr.solve(program(cap), start=solution)
+        assert (solution.status, solution.objective) == ("optimal", pytest.approx(max(1 - cap, -1e7), rel=1e-6))
