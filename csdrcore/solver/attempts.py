@@ -152,7 +152,7 @@ class Attempts:
 
     def _with_rows_back(self, free: Attempt, step: DroppedRows, data: ProgramData) -> Attempt | None:
         """None unless its status holds for the whole program too."""
-        if free.outcome.status not in ("optimal", "infeasible"):
+        if free.outcome.status not in ("optimal", *_WITHOUT_SOLUTION):
             return None
         checker, vectors = Checker(data), step.restored(free.outcome.checked)
         ruling = checker.ray(vectors) if vectors.is_ray else checker.point(vectors, self.settings.tolerance)
@@ -178,18 +178,26 @@ class Attempts:
         near = self._in_any_spelling(data, None, wide)
         return self._better(near, wide, near)
 
+    def _may_be_infeasible(self, attempt: Attempt) -> bool:
+        """A ray of x proves only that no z exists, and an x that lies far out may hide a small contradiction."""
+        status, checker = attempt.outcome.status, attempt.checker
+        if status in ("optimal", "inaccurate"):
+            return checker.may_be_infeasible(attempt.outcome.checked, self._accuracy(attempt))
+        return status == "unbounded" or (status == "failed" and has_loose_bound(checker.sheet))
+
     def solved(self, data: ProgramData, memory: Memory | None) -> Attempt:
-        """A ray of x proves only that no z exists. Users take "unbounded" to mean that some x does."""
+        """Users take "unbounded" to mean that some x is feasible."""
         attempt = self._best_attempt(data, memory, None)
-        if attempt.outcome.status != "unbounded":
+        if not (data.c.any() and self._may_be_infeasible(attempt)):
             return attempt
+        has_ray = attempt.outcome.status == "unbounded"
         if not self._may_follow(attempt):
-            return _undecided(attempt, attempt)
+            return _undecided(attempt, attempt) if has_ray else attempt
         feasibility = self._best_attempt(replace(data, c=0 * data.c), None, attempt)
         status, is_equivalent = feasibility.outcome.status, feasibility.representation.is_equivalent
         if status == "infeasible" and is_equivalent:
             return feasibility
         # A relaxation may cut off every x, and then says nothing.
-        if status in ("optimal", "inaccurate") or not is_equivalent:
+        if not has_ray or status in ("optimal", "inaccurate") or not is_equivalent:
             return _with_effort(attempt, feasibility)
         return _undecided(attempt, feasibility)

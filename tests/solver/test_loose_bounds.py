@@ -69,3 +69,27 @@ def test_a_start_serves_whichever_bounds_are_left_out():
     for cap in (5.0, 1e9, 1e5, 5.0):
         solution = csdr.solve(program(cap), start=solution)
         assert (solution.status, solution.objective) == ("optimal", pytest.approx(max(1 - cap, -1e7), rel=1e-6))
+
+
+@pytest.mark.parametrize("infinity", [1e8, 1e12, 1e20])
+@pytest.mark.parametrize("is_ball", [False, True])
+def test_an_x_far_out_hides_no_contradiction(infinity, is_ball):
+    t = cp.Variable(3)
+    room = [cp.norm(t) <= infinity] if is_ball else [t >= 0, t <= infinity]
+    problem = cp.Problem(cp.Maximize(t[0]), [cp.diff(t) >= 1, t[2] <= t[0] + 1.9999, *room])
+    with suppress(cp.SolverError):
+        problem.solve(solver=Solver(threads=1))
+    assert problem.status == "infeasible" or (is_ball and problem.status is None)
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+@pytest.mark.parametrize("penalty", [1e6, 1e8])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_small_objective_beside_a_penalty_is_right_or_not_given(seed, penalty):
+    returns, weights = 0.01 * np.random.default_rng(seed).normal(size=(250, 10)), cp.Variable(10, nonneg=True)
+    variance = cp.quad_form(weights, np.cov(returns.T))
+    expected = cp.Problem(cp.Minimize(1e5 * variance), [cp.sum(weights) == 1]).solve(solver=cp.CLARABEL) / 1e5
+    problem = cp.Problem(cp.Minimize(variance + penalty * cp.abs(cp.sum(weights) - 1)))
+    with suppress(cp.SolverError):
+        problem.solve(solver=Solver(threads=1))
+    assert problem.status in (None, "user_limit") or problem.value == pytest.approx(expected, rel=0.03)

@@ -15,6 +15,7 @@ import scipy.sparse as sp
 from csdrcore.common.arrays import Numbers, Reals
 from csdrcore.conversion.cancellation import AGREEMENT
 from csdrcore.conversion.program import ProgramData
+from csdrcore.conversion.units import LOOSE
 from csdrcore.conversion.vectors import Vectors
 from csdrcore.solver.verdict.cones import depth_before_blocks, depth_of_partial, depth_of_slack
 from csdrcore.solver.verdict.hidden import Hidden
@@ -29,13 +30,16 @@ RAY_TOLERANCE = 1e-7
 _LINEAR_STRICTNESS = 1e-5
 _DATA_ALLOWANCE = 10  # times the tolerance, for a residual beside the data
 _MOST_FORGIVEN = 1e-2  # share of the data
+_SWING_ALLOWANCE = 100  # times the tolerance, as it sums magnitudes
 _HIDDEN_ALLOWANCE = 100  # times the tolerance, for an equation that is a small difference of others
 _LEAST_MARGIN, _KEPT_MARGIN = 1e-2, 0.1  # a constant from this share of the tolerance on must hold to this share
 _LEAST_OBJECTIVE = 1e-2  # share of the product of the typical cost and constant
+_ROUGH_OBJECTIVE, _NEARLY_ZERO = 1e-2, 1e-5  # the most gap of an inaccurate point: beside its objective, or in any case
 _PENALTY = 1e3  # times the least cost, from which even the typical one may be a penalty
 _BINDING = 10  # times the gap, for the product of a bound and its multiplier
 _NEGLIGIBLE = 1e-15  # as an error
 _TINY = 1e-150
+_OPEN_GAP = "the gap is open"
 _HIDDEN_FLAW = "nearly dependent variables or equalities hide an error; centring the data may help"
 
 
@@ -76,6 +80,7 @@ class Checker:
     ) -> None:
         """The blocks of a `relaxed` side need not be semidefinite. The caller's objective is c'x + `offset`."""
         self.sheet, self._relaxed, self._offset = Sheet(data, is_per_unit=is_per_unit), relaxed, offset
+        self._unit = self.sheet.units.primal * self.sheet.units.dual  # of the objective
         self._is_linear = data.cone.size == data.cone.linear
         self._strictness = _LINEAR_STRICTNESS if self._is_linear else 1.0
 
@@ -143,7 +148,7 @@ class Checker:
         data = np.maximum(constant, size)
         scales = np.minimum(own, _DATA_ALLOWANCE * data)
         margins = vertices.sizes(vertices.forcing(constants))
-        is_margin = margins > _LEAST_MARGIN * tolerance * size
+        is_margin = margins > _LEAST_MARGIN * tolerance
         scales[is_margin] = np.minimum(scales, _KEPT_MARGIN * margins / tolerance)[is_margin]
         s_error = self._s_error(vectors.s, slack, own, terms + np.abs(constants))
         if vectors.s is not None:
@@ -180,10 +185,21 @@ class Checker:
             gap = max(gap, abs(sheet.dot(z.values, slack)) - sheet.dot(z.doubt, np.abs(slack)))
         return gap / self._objective_size(x)
 
+    def _objective(self, x: Reals) -> float:
+        return float(self.sheet.c @ x) + self._offset / self._unit
+
     def _objective_size(self, x: Reals) -> float:
-        sheet, unit = self.sheet, self.sheet.units.primal * self.sheet.units.dual
-        least = min(1 / unit, _LEAST_OBJECTIVE * sheet.typical_h * sheet.typical_c)
-        return max(abs(float(sheet.c @ x) + self._offset / unit), least)
+        least = min(1 / self._unit, _LEAST_OBJECTIVE * self.sheet.typical_h * self.sheet.typical_c)
+        return max(abs(self._objective(x)), least)
+
+    def _swing(self, x: Reals, z: Reading) -> float:
+        """What the residuals of z could add to the gap if they did not cancel, for an x within the data's size."""
+        residual = np.abs(residual_of(self.sheet, z)) - self.sheet.column_terms(z.doubt)
+        return float(np.maximum(residual, 0) @ np.minimum(np.abs(x), 1)) / self._objective_size(x)
+
+    def _has_known_objective(self, x: Reals, gap: float) -> bool:
+        """A rough gap may be small beside the data, and still as large as a small objective."""
+        return gap <= max(_NEARLY_ZERO, _ROUGH_OBJECTIVE * abs(self._objective(x)) / self._objective_size(x))
 
     def _read(self, point: Vectors) -> tuple[Reals, Reading]:
         assert point.x is not None and point.y is not None
@@ -192,20 +208,29 @@ class Checker:
     def point(self, vectors: Vectors, tolerance: float, *, least: float = 0.0, checks_x: bool = True) -> Ruling:
         """The accuracy is no better than `least`. Unless it `checks_x`, a certificate must vouch for x."""
         x, z = self._read(vectors)
-        errors = {"the gap is open": self._gap(x, z, checks_x), "the relaxation is not solved": least}
+        errors = {_OPEN_GAP: self._gap(x, z, checks_x), "the relaxation is not solved": least}
         errors |= self._z_errors(vectors, z, float(self.sheet.c @ x), _worst(errors)[0])
         if checks_x:
-            size = self._data_size(x, z, max(tolerance, errors["the gap is open"]))
+            size = self._data_size(x, z, max(tolerance, errors[_OPEN_GAP]))
             errors |= self._x_errors(vectors, x, size, _worst(errors)[0], tolerance)
             errors[_HIDDEN_FLAW] = max(self._hidden_x_error(x, is_ray=False), self._hidden_z_error(z, is_ray=False))
-        accuracy, flaw = _worst(errors)
-        status = "optimal" if accuracy <= tolerance else "inaccurate" if accuracy <= USABLE else "failed"
+        swing = self._swing(x, z) if checks_x else 0.0
+        accuracy, flaw = _worst(errors | {"z misses its equations by much of the objective": swing / _SWING_ALLOWANCE})
+        is_usable = accuracy <= USABLE and self._has_known_objective(x, max(errors[_OPEN_GAP], swing))
+        status = "optimal" if accuracy <= tolerance else "inaccurate" if is_usable else "failed"
         return Ruling(status, max(accuracy, 0.0), flaw, vectors)
 
     def may_be_beaten(self, point: Vectors, tolerance: float) -> bool:
         """Whether a far better x may lie out where only a loose bound holds it."""
         x, z = self._read(point)
         return possible_gain(self.sheet, z) > tolerance * self._objective_size(x)
+
+    def may_be_infeasible(self, point: Vectors, tolerance: float) -> bool:
+        """Whether x has passed only since it lies far out, where small constants are lost in its terms."""
+        x, z = self._read(point)
+        if self._data_size(x, z, tolerance) <= LOOSE:
+            return False
+        return _worst(self._x_errors(point, x, 1.0, 0.0, tolerance))[0] > tolerance
 
     def is_beaten(self, point: Vectors, rival: Vectors, accuracy: float) -> bool:
         """Whether the rival's x is better by what the point's z has missed, and by more than errors explain."""
