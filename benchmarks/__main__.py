@@ -43,6 +43,7 @@ SUITES = {
     "revision-meshed": revision.MESHED,
     "revision-large": revision.LARGE,
     "revision-gaps": revision.GAPS,
+    "revision-sweep": revision.SWEEP,
     "revision-sdplib": revision.SDPLIB,
     "periods": solving.PERIODS,
     "auto": defaults.AUTO,

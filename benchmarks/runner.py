@@ -18,6 +18,7 @@ _MODULES = {
     "low_rank_work": "work_tasks",
     "solve": "solve_tasks",
     "restart": "solve_tasks",
+    "sweep": "solve_tasks",
     **dict.fromkeys(("local", "scale", "dgemm", "sparse_block"), "continent_tasks"),
     "general": "general_tasks",
     "spelling": "spelling_tasks",

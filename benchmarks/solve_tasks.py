@@ -1,5 +1,6 @@
 """The tasks that time whole solves. They use public names only, so that they run on any release."""
 
+import copy
 from collections.abc import Callable
 from typing import Any
 
@@ -53,3 +54,25 @@ def restart(job: Job, options: dict[str, Any]) -> Timed:
         options["start"] = csdr.opf.solve(case, **options)
     case.bus[:, 2:4] *= 1.01 if alike else np.random.default_rng(0).choice([0.99, 1.01], (len(case.bus), 1))
     return lambda: recorded(lambda: csdr.opf.solve(case, **options))
+
+
+def sweep(job: Job, options: dict[str, Any]) -> Timed:
+    """Loads that move together by up to a fifth, and each by 5% more. A cluster is warmed up beforehand."""
+    base, rng, cases = csdr.opf.read_case(job.case), np.random.default_rng(0), []
+    for _ in range(options["scenarios"]):
+        cases.append(case := copy.deepcopy(base))
+        case.bus[:, 2:4] *= rng.uniform(0.8, 1.15) * rng.uniform(0.95, 1.05, (len(case.bus), 1))
+    executor = None
+    if options["dask"]:
+        from distributed import Client
+
+        client = Client(n_workers=job.threads, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0")
+        executor = client.get_executor(pure=False)
+        csdr.opf.solve_many(cases[:8], executor=executor)
+
+    def timed() -> Record:
+        results: list[Any] = csdr.opf.solve_many(cases, executor=executor)
+        bounds, iterations = [one.lower_bound for one in results], float(np.mean([one.iterations for one in results]))
+        return {"bounds": bounds, "iterations": iterations, "optimal": sum(one.status == "optimal" for one in results)}
+
+    return timed

@@ -61,6 +61,22 @@ def _gap_tables(records: list[Record], _: Path) -> str:
     return _compared({name: row for name, row in grid(records).items() if is_met(row["earlier"])})
 
 
+def _sweep_jobs(arguments: Namespace) -> list[Job]:
+    options = {"scenarios": 200, "dask": False}
+    local = Job("sweep", "case118", "now", options, repeats=5)
+    return [*_in_turns([local], arguments), replace(local, label="now, on Dask", options=options | {"dask": True})]
+
+
+def _sweep_table(records: list[Record], _: Path) -> str:
+    (runs,) = grid(records).values()
+    rows, earlier = [], runs["earlier"]
+    for label, run in runs.items():
+        apart = max(abs(bound / other - 1) for bound, other in zip(run["bounds"], earlier["bounds"], strict=True))
+        share = run["seconds"] / earlier["seconds"]
+        rows.append([label, run["optimal"], f"{run['iterations']:.1f}", duration(run), f"{share:.2f}", f"{apart:.0e}"])
+    return table(["200 scenarios", "optimal", "iterations", "time", "over earlier", "bounds differ by"], rows)
+
+
 def _sdplib_jobs(arguments: Namespace) -> list[Job]:
     jobs = []
     for path in sdpa_files(arguments):
@@ -84,4 +100,5 @@ MEDIUM = _networks("beside --revision: those of 1,000 to 3,400 buses", (1000, 34
 MESHED = _networks("beside --revision: three meshed networks", _MESHED, 1)
 LARGE = _networks("beside --revision: three large networks", _LARGE, 1)
 GAPS = Suite("beside --revision: --gap 0.1% on the cases where that meets it", _gap_jobs, _gap_tables)
+SWEEP = Suite("beside --revision: load scenarios of case118 through solve_many", _sweep_jobs, _sweep_table)
 SDPLIB = Suite("beside --revision and CSDP: the SDPA files in --data", _sdplib_jobs, _sdplib_tables)

@@ -14,6 +14,7 @@ from typing import Any
 from csdrcore.common.workers import available_cores
 
 _AHEAD_PER_PROCESS, _AHEAD_ELSEWHERE = 3, 64  # jobs; the size of a caller's executor is not known
+WATCHDOG = "csdrcore watchdog"  # a thread that only sleeps, and holds no lock
 
 Numbered = tuple[int, Any]
 
@@ -27,7 +28,7 @@ def _end_with_parent() -> None:
 def serve_parent() -> None:
     """In a worker process. Ctrl-C reaches the parent too, which then decides."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    threading.Thread(target=_end_with_parent, name=WATCHDOG, daemon=True).start()
 
 
 def _on_executor(

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from typing import Any, Generic, Protocol, TypeVar
 
-from csdrcore.common.batch import serve_parent
+from csdrcore.common.batch import WATCHDOG, serve_parent
 
 Shared = TypeVar("Shared")
 Done = TypeVar("Done")
@@ -20,7 +20,8 @@ class Flag(Protocol):
 
 def _may_fork() -> bool:
     """A lock that another thread holds would stay locked in the copy."""
-    return sys.platform == "linux" and threading.active_count() == 1 and not multiprocessing.current_process().daemon
+    threads = sum(thread.name != WATCHDOG for thread in threading.enumerate())
+    return sys.platform == "linux" and threads == 1 and not multiprocessing.current_process().daemon
 
 
 def _settle(*inherited: Any) -> None:

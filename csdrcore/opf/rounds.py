@@ -190,7 +190,8 @@ class Rounds:
             return
         self.assessor.solve_locally(stages.lowest.solution.estimate, self._seconds_left())
         self.assessor.confront(stages.bound)
-        stages.upper, stages.target = self.assessor.cost, self._goal.enough(self.assessor.cost)
+        if math.isfinite(upper := self.assessor.cost):  # the bound may have refuted the only point
+            stages.upper, stages.target = upper, self._goal.enough(upper)
 
     def _tighten(self) -> _Ending | None:
         run, upper = self._best_alone, self.assessor.cost
