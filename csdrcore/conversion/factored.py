@@ -90,6 +90,8 @@ class Factored(Representation):
 
     def with_values(self, data: ProgramData) -> "Factored":
         """It shares the analyses if the pattern is the same."""
+        if data.differs_only_in_c(self.data):
+            return replace(self, data=data)
         fresh = self.of(data)
         return replace(fresh, embedding=self.embedding) if fresh.pattern.equals(self.pattern) else fresh
 

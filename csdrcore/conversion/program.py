@@ -112,6 +112,10 @@ class ProgramData:
             cone=replace(cone, hermitian=hermitian),
         )
 
+    def differs_only_in_c(self, other: "ProgramData") -> bool:
+        """Whether one was made from the other by replacing c. Equal values alone do not count."""
+        return all(getattr(self, name) is getattr(other, name) for name in ("G", "h", "A", "b", "cone"))
+
     def public(self) -> "ConeProgram":
         program = ConeProgram.__new__(ConeProgram)
         program.__setstate__({"_data": self})

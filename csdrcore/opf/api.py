@@ -133,7 +133,8 @@ def solve(
         **options: Those of `csdrcore.solve`.
     """
     started = time.perf_counter()
-    problem = Problem.of(read_case(case), preset, objective, rating=rating)
+    source, memory = read_case(case), memory_of(start, Bounds)
+    problem = Problem.of(source, preset, objective, rating=rating, shelf=None if memory is None else memory.shelf)
     found, points = _solve(problem, Goal.of(flow_limits, cuts, local, gap), start, options, started)
     return Result(**found, **{field.name: getattr(point, field.name) for point in points for field in fields(point)})
 

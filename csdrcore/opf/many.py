@@ -14,6 +14,7 @@ from typing import Any, Unpack
 
 from csdrcore.common.batch import run_jobs
 from csdrcore.common.workers import available_cores
+from csdrcore.conversion.solution import memory_in
 from csdrcore.errors import CsdrError, InputError
 from csdrcore.opf import columns as col
 from csdrcore.opf.api import OPF_OPTIONS, solve
@@ -59,7 +60,8 @@ def _solve_after_last(study: str, options: dict[str, Any], case: Case) -> Result
     keywords: dict[str, Any] = {"start": start, **options}
     result = solve(case, **keywords)
     if result.status == "optimal":
-        _worker.last = key, result
+        shelf = {} if start is None else memory_in(start).shelf
+        _worker.last = key, replace(result, _memory=replace(memory_in(result), shelf=shelf))
     return replace(result, _memory=None)
 
 

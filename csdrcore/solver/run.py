@@ -1,6 +1,7 @@
 """One run of one method."""
 
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,7 @@ from csdrcore.solver.settings import Settings
 
 # "conelp" is the iteration's own work on vectors, under any solver.
 _PHASES = ("analysis", "assembly", "factorization", "solves", "cones", "products", "checks", "conelp")
+_MOST_SHELVED = 2e8  # bytes
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,10 @@ class Request:
     memory: Memory | None = None
     is_wide: bool = False  # whether to start as far out as the loosest bound
 
+    @property
+    def shelf(self) -> dict[str, Any] | None:
+        return None if self.memory is None else self.memory.shelf
+
 
 def first_rank(application: Application) -> int:
     return application.expected_rank or FIRST_RANK
@@ -50,6 +56,29 @@ def room_for(representation: Representation, memory_limit: float | None) -> Room
     assert isinstance(representation, Factored)
     data = representation.data
     return Room(int(data.cone.offsets[0]) + representation.pattern.size, len(data.G.rows) + data.A.nnz, memory_limit)
+
+
+class _Setup(NamedTuple):
+    """What a run builds before it iterates."""
+
+    representation: Representation
+    settings: Settings
+    resources: Resources
+    scaled: Scaled
+    method: Method
+
+    def serves(self, representation: Representation, request: Request) -> bool:
+        """Whether a run needs nothing new but c."""
+        warmth = None if request.memory is None else request.memory.warmth
+        is_alike = self.settings == request.settings and representation.skeleton is self.representation.skeleton
+        is_alike = is_alike and representation.data.differs_only_in_c(self.representation.data)
+        return is_alike and warmth is not None and warmth.units is self.scaled.units
+
+
+def _resources_for(representation: Representation, settings: Settings) -> Resources:
+    in_blas = isinstance(representation, Decomposition) and suits_parallel_blas(representation.form.cone)
+    workers = Workers(settings.threads, in_blas=in_blas)
+    return Resources(settings.factorization, room_for(representation, settings.memory_limit), workers, Stopwatch())
 
 
 def _prepared(
@@ -71,18 +100,34 @@ def _prepared(
     return scaled, monitor, Driver(scaled.program, monitor, resources)
 
 
+def _renewed(setup: _Setup, application: Application, request: Request) -> tuple[Scaled, Monitor, Method]:
+    scaled, method = setup.scaled, setup.method
+    assert isinstance(scaled, ScaledPattern) and isinstance(method, LowRank)
+    assert request.memory is not None and request.memory.warmth is not None
+    scaled.change_c(application.representation.data.c, request.memory.warmth)
+    monitor = Monitor(scaled, request.settings, application, request.started)
+    method.change_c(scaled.program, monitor)
+    return scaled, monitor, method
+
+
 def run_method(
     application: Application, representation: Representation, request: Request, allowance: Allowance = UNLIMITED
 ) -> Outcome:
     """The settings name the method. The allowance is for the low-rank one."""
     application.represent(representation)
-    settings, stopwatch = request.settings, Stopwatch()
-    in_blas = isinstance(representation, Decomposition) and suits_parallel_blas(representation.form.cone)
-    workers = Workers(settings.threads, in_blas=in_blas)
-    resources = Resources(settings.factorization, room_for(representation, settings.memory_limit), workers, stopwatch)
-    with workers, np.errstate(all="ignore"), stopwatch("conelp"):
+    settings, shelf = request.settings, request.shelf
+    setup: _Setup | None = None if shelf is None else shelf.pop("setup", None)
+    if setup is not None and not setup.serves(representation, request):
+        setup = None
+    resources = _resources_for(representation, settings) if setup is None else setup.resources
+    stopwatch = resources.stopwatch
+    stopwatch.seconds.clear()
+    with resources.workers, np.errstate(all="ignore"), stopwatch("conelp"):
         with stopwatch("analysis"):
-            scaled, monitor, method = _prepared(application, request, resources, allowance)
+            if setup is None:
+                scaled, monitor, method = _prepared(application, request, resources, allowance)
+            else:
+                scaled, monitor, method = _renewed(setup, application, request)
         try:
             stop = method.run(scaled.z, scaled.held, scaled.snapshot)
             reason = stop.value
@@ -90,6 +135,8 @@ def run_method(
             stop, reason = Stop.BREAKDOWN, str(error)
         with stopwatch("checks"):
             verdict = monitor.verdict(stop, reason)
+    if shelf is not None and isinstance(method, LowRank) and resources.room.needed < _MOST_SHELVED:
+        shelf["setup"] = _Setup(representation, settings, resources, scaled, method)
     return Outcome(
         **verdict._asdict(),
         stop=stop,

@@ -158,6 +158,11 @@ class ScaledPattern(Scaled):
             centre, slack = start.blocks
             self.blocks = FactorStart(centre / self._vertex_factors, slack * rows / self.units.primal)
 
+    def change_c(self, c: Reals, warmth: Warmth) -> None:
+        """For a further solve from this warmth, which has the same units."""
+        self.program = self.program.with_c(c * self.units.columns / self.units.dual)
+        self._warmth, self.snapshot = warmth, warmth.snapshot
+
     def _packed_start(self, packed: PackedProgram, start: Start) -> Reals:
         """Of the blocks, only the diagonal counts."""
         assert start.blocks is not None

@@ -46,6 +46,38 @@ def test_a_generator_may_change_its_case_and_workers_start_from_their_last(execu
     assert sum(one.iterations for one in results) < 0.85 * sum(one.iterations for one in alone)
 
 
+EDITS = [
+    ("bus", (slice(None), slice(2, 4)), 1.03), ("bus", (slice(None), slice(2, 4)), 0.3), ("bus", (slice(None), 2), 3),
+    ("bus", (slice(None), 11), 0.98), ("bus", (slice(None), 5), 0), ("gen", (slice(None), 8), 0.6),
+    ("gen", (4, 7), 0), ("gencost", (slice(None), 5), 1.1), ("branch", (slice(None), 2), 1.5),
+    ("branch", (slice(None), 5), 0.9), ("branch", (30, 10), 0),
+]  # fmt: skip
+
+
+def edited_cases():
+    """The unchanged case comes between, so that each edit meets what the worker built for that."""
+    for table, place, factor in EDITS:
+        yield csdr.opf.read_case("pglib_opf_case118_ieee")
+        yield (case := csdr.opf.read_case("pglib_opf_case118_ieee"))
+        getattr(case, table)[place] *= factor
+        yield case
+    case.extras["branch_g"] = np.full(len(case.branch), 0.01)
+    yield case
+
+
+@pytest.mark.parametrize("objective", ["cost", "losses"])
+def test_a_worker_reuses_nothing_that_an_edit_has_outdated(objective):
+    with ThreadPoolExecutor(1) as executor:
+        results = csdr.opf.solve_many(edited_cases(), executor=executor, objective=objective)
+    for result in results[2::3] + results[-1:]:
+        alone = csdr.opf.solve(result.case, objective=objective)
+        assert result.status == alone.status
+        if alone.status == "optimal":
+            assert (result.lower_bound, result.objective) == pytest.approx((alone.lower_bound,) * 2, rel=1e-5)
+            assert csdr.opf.certify(result.case, result.multipliers, objective=objective) == result.lower_bound
+    assert {"optimal", "infeasible"} == {result.status for result in results}
+
+
 def test_jobs_are_taken_only_as_they_come_due():
     taken = []
     jobs = (taken.append(number) or number for number in range(1, 500))

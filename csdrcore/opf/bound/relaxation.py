@@ -1,6 +1,6 @@
 """The semidefinite relaxation of Andersen, Hansson and Vandenberghe, as a Hermitian cone LP."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,7 @@ from csdrcore.opf.model.loading import ANGLES, RATINGS, Limits
 HUGE = 1e4  # per unit; a generator's limit beyond it is treated like an infinite one
 _CUT_BLUR, _WALL_SLACK = 1.0, 0.3
 _NO_ROOM = 1e-8  # per unit; a narrower range, as pandapower writes for a fixed value, is held at its lower end
+_LOAD_CHANGE = 2
 _VOLTAGE_CEILING = 3.0  # per unit; stands in for higher limits where only a typical size is needed
 
 
@@ -59,6 +60,19 @@ class RelaxedModel:
         pieces = self.floor.copy()
         pieces[self.free] += z[: len(self.free)]
         return pieces
+
+    def with_loads(self, model: Model) -> "RelaxedModel | None":
+        """For a model that `Model.with_loads` made. None if they change more than c, or ask for other units."""
+        pieces, before, after = model.pieces, np.abs(self.model.loads).sum(), np.abs(model.loads).sum()
+        has_stand_ins = ((pieces.lower < -HUGE) | (pieces.upper > HUGE)).any()
+        if model.forms is not self.model.forms or self.cuts is not None or has_stand_ins:
+            return None
+        if not before / _LOAD_CHANGE <= after <= before * _LOAD_CHANGE:
+            return None
+        c = self.program.c.copy()
+        c[self.columns[model.balance]] = model.injection @ self.floor - model.demand
+        offset = self.offset + float((model.constant_costs - self.model.constant_costs).sum())
+        return replace(self, program=replace(self.program, c=c), offset=offset, model=model)
 
     def runs_away(self, z: Reals) -> bool:
         """Whether a piece has gone to a limit that only stands in for a huge one."""

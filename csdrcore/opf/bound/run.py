@@ -72,8 +72,19 @@ class Plan(Request):
         return replace(self, settings=replace(self.settings, solver=solver))
 
 
+def _relaxation_for(model: Model, limits: Limits, plan: Plan) -> RelaxedModel:
+    if plan.shelf is None or plan.cuts is not None:
+        return build_relaxation(model, limits, plan.cuts)
+    earlier_limits, earlier = plan.shelf.get("relaxation", (None, None))
+    if np.array_equal(limits, earlier_limits) and (changed := earlier.with_loads(model)) is not None:
+        return changed
+    relaxation = build_relaxation(model, limits)
+    plan.shelf["relaxation"] = limits.copy(), relaxation
+    return relaxation
+
+
 def run_relaxation(model: Model, limits: Limits, plan: Plan) -> Run:
-    relaxation = build_relaxation(model, limits, plan.cuts)
+    relaxation = _relaxation_for(model, limits, plan)
     certifier = Certifier(relaxation, plan.settings.tolerance, plan.guess)
     outcome = solve_application(certifier, plan)
     representation = certifier.representation

@@ -5,16 +5,17 @@ the network. `forms @ w` gives the rows of FORMS, and the multipliers follow the
 the side constraints at the end.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
 
 from csdrcore.common.arrays import Indices, Numbers, Reals, starts_of
 from csdrcore.common.matrices import assembled, repeated
-from csdrcore.opf.case import Case
+from csdrcore.opf import columns as col
+from csdrcore.opf.case import BRANCH_EXTRAS, END_RATINGS, TABLES, Case, branch_extra
 from csdrcore.opf.model.dispatch import Dispatch, SideConstraints
-from csdrcore.opf.model.network import Network
+from csdrcore.opf.model.network import Network, refuse_huge_values
 from csdrcore.opf.model.pieces import Pieces
 from csdrcore.opf.model.ratings import Ratings
 
@@ -82,6 +83,11 @@ class Model:
             target=target,
         )
 
+    def with_loads(self, case: Case, loads: Numbers) -> "Model":
+        """For a case that has the same `fingerprint`."""
+        refuse_huge_values(case)
+        return replace(self, case=case, loads=loads[:, self.network.bus_rows] / case.base_mva)
+
     @property
     def periods(self) -> int:
         return len(self.loads)
@@ -121,6 +127,13 @@ class Model:
         second = np.concatenate([np.arange(buses), self.target, self.target])[k]
         factor = np.where(k < buses + branches, np.where(first == second, 1, 0.5), 0.5j * np.sign(first - second))
         return np.maximum(first, second), np.minimum(first, second), factor * coefficients
+
+
+def fingerprint(case: Case) -> tuple[object, ...]:
+    """All that a model takes from a case, but for the loads."""
+    tables = [getattr(case, name) for name in TABLES if name != "bus"] + [np.delete(case.bus, [col.PD, col.QD], 1)]
+    tables += [branch_extra(case, name) for name in (*BRANCH_EXTRAS, *END_RATINGS)]
+    return case.base_mva, case.rating, *(None if one is None else (one.shape, one.tobytes()) for one in tables)
 
 
 def _forms(network: Network, periods: int, source: Indices, target: Indices) -> sp.csr_array:

@@ -20,6 +20,13 @@ def angle_limits(branch: Reals) -> tuple[Reals, Reals]:
     return np.where(limited & (low >= -360), low, -np.inf), np.where(limited & (high <= 360), high, np.inf)
 
 
+def refuse_huge_values(case: Case) -> None:
+    with np.errstate(all="ignore"):
+        powers = np.abs(case.bus[:, col.PD : col.BS + 1]).max(axis=1) / case.base_mva
+    is_huge = ~(np.maximum(powers, case.bus[:, col.VMIN]) < _LARGEST_VALUE)
+    refuse(in_service(case, "bus") & is_huge, "bus", "a value is too large")
+
+
 @dataclass(frozen=True, eq=False)
 class Network:
     """A branch's end currents are [[from_from, from_to], [to_from, to_to]] times its end voltages."""
@@ -62,10 +69,9 @@ class Network:
             series = 1 / np.array([impedance, impedance + (more_r + 1j * more_x)])
             shunts = np.array([shunt, shunt + (more_g + 1j * more_b)])
             magnitude = (np.abs(series) + np.abs(shunts)).max(axis=0) * np.maximum(1, ratio**-2.0)
-            powers = np.abs(case.bus[:, col.PD : col.BS + 1]).max(axis=1) / case.base_mva
         extreme = np.isin(np.arange(len(case.branch)), branch_rows[~(magnitude * np.abs(ratio) < _LARGEST_VALUE)])
         refuse(extreme, "branch", "the impedance or the tap ratio is too extreme to compute with")
-        refuse(live & ~(np.maximum(powers, case.bus[:, col.VMIN]) < _LARGEST_VALUE), "bus", "a value is too large")
+        refuse_huge_values(case)
         tap = ratio * np.exp(1j * np.deg2rad(branch[:, col.SHIFT]))
         own = series + shunts / 2
         rating, currents = (np.where(r == 0, np.inf, r / case.base_mva) for r in (branch[:, col.RATE_A], currents))

@@ -9,7 +9,7 @@ import numpy as np
 from csdrcore.common.arrays import Numbers, Reals
 from csdrcore.errors import CsdrWarning
 from csdrcore.opf.case import Case, located
-from csdrcore.opf.model.equations import Model
+from csdrcore.opf.model.equations import Model, fingerprint
 from csdrcore.opf.model.omissions import omissions, remarks
 from csdrcore.opf.model.periods import loads_of, ramps_of
 from csdrcore.opf.model.presets import apply_preset
@@ -35,16 +35,27 @@ class Problem:
         loads: Any = (1.0,),
         ramp: Any = None,
         rating: str | None = None,
+        shelf: dict[str, Any] | None = None,
     ) -> "Problem":
+        """A `shelf` is for one period, and keeps the model for the next case that differs only in its loads."""
         case = apply_preset(source, preset, rating)
         demand, on_loads = loads_of(case, loads)
         ramps, on_ramps = ramps_of(case, ramp)
         with located(case.origin, rows_only=True):
-            model = Model.of(case, objective, demand, ramps)
+            model = (
+                Model.of(case, objective, demand, ramps) if shelf is None else _shelved(case, objective, demand, shelf)
+            )
         left_out = omissions(model, is_per_bus=np.ndim(loads) == 2)
         notes = left_out + remarks(model) + on_loads + (on_ramps if model.periods > 1 else ())
         warn(case, notes)
         return cls(model, preset, demand, ramps, notes, not left_out)
+
+
+def _shelved(case: Case, objective: str, loads: Numbers, shelf: dict[str, Any]) -> Model:
+    key, (earlier_key, earlier) = (objective, fingerprint(case)), shelf.get("model", (None, None))
+    model = earlier.with_loads(case, loads) if key == earlier_key else Model.of(case, objective, loads, None)
+    shelf["model"] = key, model
+    return model
 
 
 def warn(case: Case, notes: tuple[str, ...]) -> None:

@@ -1,5 +1,6 @@
 """The block-diagonal program in the rows that the solver keeps."""
 
+import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -99,6 +100,12 @@ class PackedProgram:
             data.c, matrix, right, cone, Separators.none(), rotated, np.arange(count), np.array([before, count]), i, j,
             analyses,
         )  # fmt: skip
+
+    def with_c(self, c: Reals) -> "PackedProgram":
+        """It keeps what is cached, none of which depends on c."""
+        changed = copy.copy(self)
+        changed.__dict__["c"] = c
+        return changed
 
     def without_blocks(self) -> "PackedProgram":
         before, none = int(self.block_starts[0]), np.zeros(0, np.int64)

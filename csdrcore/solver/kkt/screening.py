@@ -58,6 +58,10 @@ class Screen:
             j=program.j[self._rows[:count]],
         )
 
+    def set_c(self, c: Reals) -> None:
+        self.whole = self.whole.with_c(c)
+        self.part = self.whole if self.is_whole else self.part.with_c(c[self.columns])
+
     def tails(self, slacks: Reals) -> Reals:
         squares = slacks * slacks
         squares[self.out_heads] = 0

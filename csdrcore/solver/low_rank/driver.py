@@ -46,15 +46,33 @@ class LowRank:
         self._algebra, self._pace = Algebra(task.pattern, resources.workers), Pace(task.allowance)
         self.snapshot: Snapshot | None = None
         self.iterations = self._rounds = 0
+        self._is_prepared = False
+
+    def change_c(self, program: PackedProgram, watcher: Watcher) -> None:
+        """For a further run, on a program that differs only in c."""
+        self._task, self._watcher, self._pace = (
+            self._task._replace(program=program),
+            watcher,
+            Pace(self._task.allowance),
+        )
+        self.iterations = self._rounds = 0
+        if self._is_prepared:
+            self._screen.set_c(program.c)
+            self._use_system(self._stepper.system)
 
     def _hold(self, held: Flags) -> None:
+        self._is_prepared = False
         self._screen = Screen(self._task.program, self._z, held)
         self._outline = Outline.of(self._screen, self._task.pattern, self._resources.room)
 
     def _use_rank(self, rank: int) -> None:
-        resources = self._resources
         self.__dict__.pop("_stepper", None)  # frees the old factor first
-        system = System(self._outline, self._places, rank, resources)
+        self._is_prepared = False
+        self._use_system(System(self._outline, self._places, rank, self._resources))
+        self._rank, self._is_prepared = rank, True
+
+    def _use_system(self, system: System) -> None:
+        resources = self._resources
         self._watcher.announce(resources.room.needed, system.structure.work.flops)
         self._stepper = Stepper(system, Rows(self._screen.part, resources), self._algebra, self._cholesky)
 
@@ -97,7 +115,9 @@ class LowRank:
     def _warm(self, snapshot: Snapshot) -> _State:
         old = snapshot.point
         assert old.factor is not None
-        self._prepare(snapshot.held, old.factor.shape[1])
+        rank = old.factor.shape[1]
+        if not (self._is_prepared and self._rank == rank and np.array_equal(self._screen.held, snapshot.held)):
+            self._prepare(snapshot.held, rank)
         point = point_of(self._screen.part, old.x, old.z, old.s, 1.0, 0.0, old.scaling)
         return _State(point._replace(factor=old.factor), snapshot.state)
 
