@@ -93,3 +93,13 @@ def test_a_small_objective_beside_a_penalty_is_right_or_not_given(seed, penalty)
     with suppress(cp.SolverError):
         problem.solve(solver=Solver(threads=1))
     assert problem.status in (None, "user_limit") or problem.value == pytest.approx(expected, rel=0.03)
+
+
+@pytest.mark.parametrize(("pull", "margin", "box"), [(9.81, 1e-8, 100), (980, 1e-7, 1000), (9.81, 1e-10, 1)])
+def test_a_box_does_not_hide_a_margin(pull, margin, box):
+    pendulum, P = np.array([[0, 1], [pull, -0.1]]), cp.Variable((2, 2), symmetric=True)
+    decays = pendulum.T @ P + P @ pendulum << -margin * np.eye(2)
+    problem = cp.Problem(cp.Minimize(0), [P >> margin * np.eye(2), decays, cp.abs(P) <= box])
+    with suppress(cp.SolverError):
+        problem.solve(solver=Solver(threads=1))
+    assert problem.status in (None, "infeasible")

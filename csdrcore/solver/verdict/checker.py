@@ -133,22 +133,22 @@ class Checker:
         errors = (np.abs(read.values - slack) - read.doubt) / np.maximum(sheet.vertices.means(scales), terms)
         return _largest(errors[: len(sheet.rows)])
 
-    def _data_size(self, x: Reals, z: Reading, accuracy: float) -> float:
-        """It is 1 in these units, unless a larger bound binds. An x that has merely drifted out to it pays nothing."""
+    def _largest_binding(self, x: Reals, z: Reading, accuracy: float) -> float:
+        """Of the constants. One that x has merely drifted out to has no multiplier that counts."""
         vertices = self.sheet.vertices
         constants = vertices.sizes(self.sheet.clean.h)
         binds = constants * vertices.sizes(z.values) > _BINDING * accuracy * self._objective_size(x)
-        return max(1.0, _largest(constants[binds]))
+        return _largest(constants[binds])
 
-    def _x_errors(self, vectors: Vectors, x: Reals, size: float, least: float, tolerance: float) -> dict[str, float]:
+    def _x_errors(self, vectors: Vectors, x: Reals, binding: float, least: float, tolerance: float) -> dict[str, float]:
         sheet, vertices, constants = self.sheet, self.sheet.vertices, self.sheet.clean.h
         slack, terms = sheet.h - sheet.matrix @ x, sheet.magnitudes @ np.abs(x)
         constant, at_vertices, left = vertices.sizes(constants), vertices.sizes(terms), vertices.sizes(slack)
         own = np.where(constant > 0, constant, sheet.typical_h) + at_vertices + left
-        data = np.maximum(constant, size)
+        data = np.maximum(constant, max(1.0, binding))
         scales = np.minimum(own, _DATA_ALLOWANCE * data)
         margins = vertices.sizes(vertices.forcing(constants))
-        is_margin = margins > _LEAST_MARGIN * tolerance
+        is_margin = margins > _LEAST_MARGIN * tolerance * min(1.0, max(binding, _largest(margins)))
         scales[is_margin] = np.minimum(scales, _KEPT_MARGIN * margins / tolerance)[is_margin]
         s_error = self._s_error(vectors.s, slack, own, terms + np.abs(constants))
         if vectors.s is not None:
@@ -211,8 +211,8 @@ class Checker:
         errors = {_OPEN_GAP: self._gap(x, z, checks_x), "the relaxation is not solved": least}
         errors |= self._z_errors(vectors, z, float(self.sheet.c @ x), _worst(errors)[0])
         if checks_x:
-            size = self._data_size(x, z, max(tolerance, errors[_OPEN_GAP]))
-            errors |= self._x_errors(vectors, x, size, _worst(errors)[0], tolerance)
+            binding = self._largest_binding(x, z, max(tolerance, errors[_OPEN_GAP]))
+            errors |= self._x_errors(vectors, x, binding, _worst(errors)[0], tolerance)
             errors[_HIDDEN_FLAW] = max(self._hidden_x_error(x, is_ray=False), self._hidden_z_error(z, is_ray=False))
         swing = self._swing(x, z) if checks_x else 0.0
         accuracy, flaw = _worst(errors | {"z misses its equations by much of the objective": swing / _SWING_ALLOWANCE})
@@ -228,7 +228,7 @@ class Checker:
     def may_be_infeasible(self, point: Vectors, tolerance: float) -> bool:
         """Whether x has passed only since it lies far out, where small constants are lost in its terms."""
         x, z = self._read(point)
-        if self._data_size(x, z, tolerance) <= LOOSE:
+        if self._largest_binding(x, z, tolerance) <= LOOSE:
             return False
         return _worst(self._x_errors(point, x, 1.0, 0.0, tolerance))[0] > tolerance
 
