@@ -11,9 +11,10 @@ from csdrcore.opf.bound.relaxation import HUGE
 from csdrcore.opf.model.equations import Model
 from csdrcore.opf.model.names import LIMITS, owner_of
 from csdrcore.opf.model.prices import Prices, limit_prices
+from csdrcore.opf.model.ranking import leading
 from csdrcore.opf.result import Cause
 
-_MOST, _LEAST = 10, 0.01  # entries, and share of the heaviest one's weight
+_LEAST = 0.01  # share of the heaviest one's weight
 
 
 def _described(model: Model, kind: str, prices: Prices, period: int, index: int) -> str:
@@ -59,15 +60,12 @@ def _weighted(model: Model, ray: Reals) -> dict[str, Prices]:
 
 
 def conflict(model: Model, ray: Reals) -> tuple[Cause, ...]:
-    """Loads outweigh most limits, so the k-th heaviest of a kind counts 1 / k^2 in the order."""
-    found, ranked = _weighted(model, ray), []
-    total, heaviest = sum(p.values.sum() for p in found.values()), max(p.values.max(initial=0) for p in found.values())
-    for kind, prices in found.items():
-        for rank, place in enumerate(np.argsort(-prices.values, None, kind="stable")[:_MOST].tolist(), 1):
-            period, index = divmod(place, len(prices.rows))
-            if (weight := prices.values[period, index]) > _LEAST * heaviest:
-                text = _described(model, kind, prices, period, index)
-                ranked.append(
-                    (weight / rank**2, Cause(kind, int(prices.rows[index]), period, float(weight / total), text))
-                )
-    return tuple(cause for _, cause in sorted(ranked, key=lambda item: -item[0])[:_MOST])
+    found, causes = list(_weighted(model, ray).items()), []
+    weights = [prices.values for _, prices in found]
+    total, heaviest = sum(part.sum() for part in weights), max(part.max(initial=0) for part in weights)
+    for number, place in leading(weights, _LEAST * heaviest):
+        kind, prices = found[number]
+        period, index = divmod(place, len(prices.rows))
+        share, text = float(prices.values[period, index] / total), _described(model, kind, prices, period, index)
+        causes.append(Cause(kind, int(prices.rows[index]), period, share, text))
+    return tuple(causes)

@@ -10,13 +10,13 @@ from csdrcore.opf.case import Case, in_service, located, refuse
 from csdrcore.opf.model.equations import Model
 from csdrcore.opf.model.names import LIMITS, owner_of
 from csdrcore.opf.model.problem import Problem
+from csdrcore.opf.model.ranking import leading
 from csdrcore.opf.point import check
 from csdrcore.opf.point.polish import polish
 from csdrcore.opf.point.state import State, state_from_voltages
 from csdrcore.opf.tables import Buses, Check, Flows, Generators, OperatingPoint, Violation
 
 _COLUMNS = {"bus": "VM VA", "gen": "PG QG", "dcline": "DC_PF DC_PT DC_QF DC_QT"}
-_MOST_VIOLATIONS = 10
 # How far a polish may move the point and leave it the same: in p.u. or radians of voltage, and in p.u. of power.
 _VOLTAGE_DIGITS, _POWER_DIGITS = 2e-3, 1e-2
 _ROUNDED_VOLTAGE = 1e-3  # p.u., the error of three decimals at both ends of a branch
@@ -86,18 +86,10 @@ def _point(model: Model) -> OperatingPoint:
     )
 
 
-def _worst_violations(case: Case, found: list[check.Excess]) -> tuple[Violation, ...]:
-    """One kind may have many, so the k-th worst of each counts 1 / k^2 in the order."""
-    ranked = []
-    for excess in found:
-        sizes = excess.violations
-        for rank, index in enumerate(np.argsort(-sizes, kind="stable")[:_MOST_VIOLATIONS].tolist(), 1):
-            if sizes[index] > check.FEASIBLE:
-                row, amount = int(excess.rows[index]), float(excess.amounts[index])
-                place = f"the {_NAMES[excess.kind]} of {owner_of(case, excess.table, row)}"
-                text = f"{place} is missed by {amount:.4g} {excess.unit}"
-                ranked.append((sizes[index] / rank**2, Violation(excess.kind, row, amount, text)))
-    return tuple(violation for _, violation in sorted(ranked, key=lambda item: -item[0])[:_MOST_VIOLATIONS])
+def _violation(case: Case, excess: check.Excess, index: int) -> Violation:
+    row, amount = int(excess.rows[index]), float(excess.amounts[index])
+    place = f"the {_NAMES[excess.kind]} of {owner_of(case, excess.table, row)}"
+    return Violation(excess.kind, row, amount, f"{place} is missed by {amount:.4g} {excess.unit}")
 
 
 def checked(problem: Problem) -> Check:
@@ -111,4 +103,6 @@ def checked(problem: Problem) -> Check:
     points = [_point(problem.model)]
     found = check.excesses(case, points, problem.loads, None)
     worst, cost = check.worst_of(found), check.cost(case, points, problem.loads, problem.model.objective)
-    return Check(worst <= check.FEASIBLE, cost, worst, _worst_violations(case, found), problem.warnings)
+    named = leading([excess.violations for excess in found], check.FEASIBLE)
+    violations = tuple(_violation(case, found[kind], index) for kind, index in named)
+    return Check(worst <= check.FEASIBLE, cost, worst, violations, problem.warnings)
