@@ -20,6 +20,7 @@ _FITTING_STEPS, _RUIZ_STEPS = 60, 4
 _EVEN_SPREAD, _WORTHWHILE_GAIN = 2.0, 0.7
 # Likewise: units that span so much more than the data does are not the caller's, unless they leave next to no spread.
 _DRIFT, _EXACT_FIT = 4, 0.5
+_WIDE_SIDE, _BENT = 12, 0.01  # likewise: a span of c or h that can mislead a fit, and the unevenness that shows it
 LOOSE, _LOOSEST = 100, 1e12  # times the data, for a bound
 _WIDEST = 250  # binary orders of magnitude of a vertex's factor, so that products of four cannot overflow
 
@@ -113,6 +114,27 @@ def _level_maxima(program: Numerals, vertices: Vertices, factors: Reals, columns
     return factors
 
 
+def _unevenness(program: Numerals, factors: Reals, vertices: Vertices) -> float:
+    """The deviation of the matrix's logarithms from their columns' means."""
+    matrix = program.matrix
+    logs, lengths = np.log2(np.abs(matrix.data) * vertices.products(factors)[matrix.indices]), np.diff(matrix.indptr)
+    columns = run_numbers(lengths)
+    deviations = logs - np.bincount(columns, logs, len(lengths))[columns] / lengths[columns]
+    return float(np.sqrt(deviations @ deviations / max(len(logs), 1)))
+
+
+def _fitted_factors(program: Numerals, vertices: Vertices, variables: int) -> Reals:
+    """Costs or constants that shrink along a chain, as discounted ones do, bend a fit. It then does without them."""
+    fit = _fit_logarithms(program, vertices, variables)
+    without_c, without_h = program._replace(c=0 * program.c), program._replace(h=0 * program.h)
+    for side, blinded in ((program.c, without_c), (program.h, without_h)):
+        if _span(side) > _WIDE_SIDE:
+            blind = _fit_logarithms(blinded, vertices, variables)
+            if _unevenness(program, fit[0], vertices) > _unevenness(program, blind[0], vertices) + _BENT:
+                fit = blind
+    return _level_maxima(program, vertices, *fit)
+
+
 @dataclass(frozen=True, eq=False)
 class Units:
     """The scaled program has rows * matrix * columns, rows * h / primal and columns * c / dual."""
@@ -122,6 +144,7 @@ class Units:
     columns: Reals
     primal: float
     dual: float
+    is_fitted: bool = False  # or else they are about the caller's own
 
     @classmethod
     def _with_columns(cls, program: Numerals, vertices: Vertices, factors: Reals, variables: int) -> "Units":
@@ -140,11 +163,11 @@ class Units:
         units = cls._with_columns(program, vertices, factors, variables)
         # Along a chain of constraints a fit can drift by many orders, so the caller's own units come first.
         if may_fit and (spread := units.spread(program)) > _EVEN_SPREAD:
-            factors = _level_maxima(program, vertices, *_fit_logarithms(program, vertices, variables))
-            fitted = cls._with_columns(program, vertices, factors, variables)
+            fitted = cls._with_columns(program, vertices, _fitted_factors(program, vertices, variables), variables)
             left, sides = fitted.spread(program), max(_span(program.h), _span(program.c))
             has_drifted = left > _EXACT_FIT and _span(fitted.rows) > _span(program.matrix.data) + 2 * sides + _DRIFT
-            units = fitted if left < spread - _WORTHWHILE_GAIN and not has_drifted else units
+            if left < spread - _WORTHWHILE_GAIN and not has_drifted:
+                units = replace(fitted, is_fitted=True)
         h = program.h * units.rows
         usual = _usual_constant(program.h, units.rows) if may_fit else typical(h)
         primal = max(vertices.forcing(h).max(initial=0.0), usual)

@@ -98,3 +98,15 @@ def test_rounding_in_a_huge_lyapunov_matrix_does_not_pass_for_its_margin(margin)
     with suppress(cp.SolverError):
         problem.solve(solver=Solver())
     assert problem.status in (None, "infeasible")
+
+
+@pytest.mark.parametrize(("periods", "discount"), [(100, 0.8), (250, 0.9), (500, 0.95)])
+@pytest.mark.parametrize("is_conic", [True, False])
+@pytest.mark.parametrize("spread", [0, 1], ids=["even", "uneven"])
+def test_tiny_late_costs_do_not_excuse_late_violations(periods, discount, is_conic, spread):
+    eaten, left = cp.Variable(periods), cp.Variable(periods + 1)
+    prices = 4.0 ** (spread * np.random.default_rng(0).uniform(-1, 1, periods))
+    constraints = [left[0] == 100, left[1:] == left[:-1] - cp.multiply(prices, eaten), eaten >= 0, left >= 0]
+    worth = discount ** np.arange(periods) @ (cp.sqrt(eaten) if is_conic else eaten)
+    cp.Problem(cp.Maximize(worth), constraints).solve(solver=Solver(threads=1))
+    assert max(np.max(constraint.violation()) for constraint in constraints) < 1e-3

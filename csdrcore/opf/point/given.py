@@ -20,6 +20,7 @@ _COLUMNS = {"bus": "VM VA", "gen": "PG QG", "dcline": "DC_PF DC_PT DC_QF DC_QT"}
 # How far a polish may move the point and leave it the same: in p.u. or radians of voltage, and in p.u. of power.
 _VOLTAGE_DIGITS, _POWER_DIGITS = 2e-3, 1e-2
 _ROUNDED_VOLTAGE = 1e-3  # p.u., the error of three decimals at both ends of a branch
+_MOST_DECIMALS, _SAME_POWER = 5, 1e-4  # of PG, and the share of it that rounded voltages may explain
 _NAMES = {
     "balance": "power balance", "flow": "rating", "capability": "capability curve", "power_factor": "power factor",
     "dc_loss": "loss", **{kind: name for kind, (name, *_) in LIMITS.items()},
@@ -48,6 +49,15 @@ def _is_nearly_balanced(model: Model, v: Numbers, pieces: Reals) -> bool:
     return bool((mismatch <= _POWER_DIGITS + _ROUNDED_VOLTAGE * stiffness).all())
 
 
+def _costs_the_same(model: Model, given: Reals, polished: Reals) -> bool:
+    """But for what the decimals of PG leave open. Otherwise the polished point's cost would not be the caller's."""
+    pieces, powers = model.pieces, _columns(model.case, "gen")[0]
+    decimals = next((k for k in range(_MOST_DECIMALS) if np.array_equal(powers, powers.round(k))), _MOST_DECIMALS)
+    slopes = pieces.linear + (2 * pieces.quadratic + 3 * pieces.cubic * given) * given
+    doubt = 0.5 * 10.0**-decimals / model.case.base_mva + _SAME_POWER * np.abs(given)
+    return bool(abs(slopes @ (polished - given)) <= np.abs(slopes) @ doubt)
+
+
 def given_states(model: Model) -> Iterator[State]:
     """As it is, and then with what its last digits leave open used to meet the equations. None if it is far off."""
     if model.periods > 1 or not model.case.origin.holds_point:
@@ -66,7 +76,8 @@ def given_states(model: Model) -> Iterator[State]:
     if not is_near(State(np.clip(state.magnitudes, network.vmin, network.vmax), state.angles, pieces)):
         return
     yield state
-    if (polished := polish(model, state, _ROUNDED_VOLTAGE)) is not None and is_near(polished):
+    polished = polish(model, state, _ROUNDED_VOLTAGE)
+    if polished is not None and is_near(polished) and _costs_the_same(model, pieces, polished.pieces):
         yield polished
 
 

@@ -146,7 +146,7 @@ class Checker:
         constant, at_vertices, left = vertices.sizes(constants), vertices.sizes(terms), vertices.sizes(slack)
         own = np.where(constant > 0, constant, sheet.typical_h) + at_vertices + left
         data = np.maximum(constant, max(1.0, binding))
-        scales = np.minimum(own, _DATA_ALLOWANCE * data)
+        scales = np.minimum(own, _DATA_ALLOWANCE * np.minimum(data, constant + at_vertices + sheet.callers_size))
         margins = vertices.sizes(vertices.forcing(constants))
         is_margin = margins > _LEAST_MARGIN * tolerance * min(1.0, max(binding, _largest(margins)))
         scales[is_margin] = np.minimum(scales, _KEPT_MARGIN * margins / tolerance)[is_margin]

@@ -51,7 +51,7 @@ class Sheet:
         signed_h = np.where(clean_h.imag == 0, clean_h.real, np.abs(clean_h))
         numerals = Numerals(clean.c, abs(clean_matrix), signed_h)
         self.units = units = Units.of_data(numerals, self.vertices, len(data.c), may_fit=not is_per_unit)
-        self.clean = units.apply(numerals)
+        self.clean, self._numerals = units.apply(numerals), numerals
         self.magnitudes = self.clean.matrix
         self.c, self.matrix, self.h = units.apply(Numerals(data.c, matrix, h))
         self.clean_matrix = self.matrix if clean is data else units.scaled(clean_matrix)
@@ -66,6 +66,14 @@ class Sheet:
             return np.zeros(len(self.c)), np.zeros(len(self.h))
         is_cleared = self._stacked(replace(self.data, h=bold.h, b=bold.b))[1] == 0
         return np.abs(self.c) * (bold.c == 0), np.abs(self.h) * is_cleared
+
+    @cached_property
+    def callers_size(self) -> Reals | float:
+        """At each vertex, the data's size as it looks in the caller's own units, in case a fit has gone astray."""
+        if not self.units.is_fitted:
+            return np.inf
+        own = Units.of_data(self._numerals, self.vertices, len(self.c), may_fit=False)
+        return (self.units.factors / own.factors) ** 2 * own.primal / self.units.primal
 
     def _stacked(self, data: ProgramData) -> tuple[sp.csc_array, Numbers, Numbers]:
         G = data.G

@@ -38,6 +38,12 @@ def test_a_feasible_point_is_the_upper_bound_without_ipopt(local, monkeypatch):
     assert result.generators.pg == pytest.approx(case.gen[:, col.PG], abs=1e-9)
 
 
+def test_a_polish_does_not_pass_off_a_cheaper_point_as_the_given_one(local):
+    case = solved_case(local)
+    case.gen[:, col.PG] += 0.5
+    assert csdr.opf.solve(case).given_cost is None
+
+
 def test_a_point_with_few_digits_is_polished(local):
     case = solved_case(local)
     for table, columns, digits in (("bus", col.VM, 3), ("bus", col.VA, 2), ("gen", [col.PG, col.QG], 1)):
