@@ -117,6 +117,11 @@ class Solver(_ConicSolver):
             "journal={IEEE Transactions on Power Systems}, year={2014}}"
         )
 
+    def apply(self, problem: Any) -> tuple[dict[str, Any], Any]:
+        """The objective's constant may cancel most of the rest, which must then have more digits."""
+        data, inverse_data = super().apply(problem)
+        return data | {_cvxpy.settings.OFFSET: float(inverse_data[_cvxpy.settings.OFFSET])}, inverse_data
+
     def solve_via_data(
         self,
         data: dict[str, Any],
@@ -129,7 +134,10 @@ class Solver(_ConicSolver):
         options: dict[str, Any] = {"progress": bool(verbose), "tolerance": _TOLERANCE, **self._options, **solver_opts}
         options.pop("use_quad_obj", None)  # CVXPY's own, which it passes to every solver
         start, solved = options.pop("start", cache.get(self.name()) if warm_start else None), None
-        solve = partial(solve_program, program, options=options, relaxes_either_side=True, completes=True)
+        constant = data.get(_cvxpy.settings.OFFSET, 0.0)
+        solve = partial(
+            solve_program, program, options=options, relaxes_either_side=True, completes=True, constant=constant
+        )
         if start is not None:
             with suppress(InputError):  # new values of the parameters may have changed the pattern
                 solved = solve(start)

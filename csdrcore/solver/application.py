@@ -30,9 +30,11 @@ class Application:
     representation: Representation
 
     def __init__(
-        self, spelling: Reformulation, *, sign: float = 1.0, offset: float = 0.0, completes: bool = False
-    ) -> None:
-        """If it `completes`, the caller wants z's blocks dense."""
+        self, spelling: Reformulation, *, sign: float = 1.0, offset: float = 0.0, constant: float = 0.0,
+        completes: bool = False,
+    ) -> None:  # fmt: skip
+        """If it `completes`, the caller wants z's blocks dense. The `constant` is the checker's."""
+        self._constant = constant
         self.spelling, self._given_offset, self._completes = spelling, sign * offset, completes
         self.sign, self.offset = sign * spelling.sign, offset + sign * spelling.offset
 
@@ -47,7 +49,8 @@ class Application:
     @cached_property
     def checker(self) -> Checker:
         relaxed = None if self.representation.is_equivalent else Side.X if self.spelling.is_turned else Side.Z
-        return Checker(self.spelling.given, relaxed=relaxed, offset=self._given_offset, is_per_unit=self.is_per_unit)
+        given, offset = self.spelling.given, self._given_offset
+        return Checker(given, relaxed=relaxed, offset=offset, constant=self._constant, is_per_unit=self.is_per_unit)
 
     @property
     def is_linear(self) -> bool:

@@ -59,6 +59,7 @@ class Attempts:
     started: float
     relaxes_either_side: bool
     completes: bool
+    constant: float
 
     @property
     def _is_exact(self) -> bool:
@@ -91,7 +92,7 @@ class Attempts:
         left = self.settings.max_iterations - (0 if earlier is None else earlier.outcome.iterations)
         options = self.conversion if self.converted is None else None
         request = Request(options, replace(self.settings, max_iterations=left), self.started, memory, is_wide)
-        application = Application(spelling, completes=self.completes)
+        application = Application(spelling, constant=self.constant, completes=self.completes)
         if self.converted is None or self.settings.solver == "low-rank":
             outcome = solve_application(application, request)
         else:
@@ -154,7 +155,7 @@ class Attempts:
         """None unless its status holds for the whole program too."""
         if free.outcome.status not in ("optimal", *_WITHOUT_SOLUTION):
             return None
-        checker, vectors = Checker(data), step.restored(free.outcome.checked)
+        checker, vectors = Checker(data, constant=self.constant), step.restored(free.outcome.checked)
         ruling = checker.ray(vectors) if vectors.is_ray else checker.point(vectors, self.settings.tolerance)
         if not ruling.is_confirmed:
             return None

@@ -42,10 +42,12 @@ def solve_program(
     *,
     relaxes_either_side: bool = False,
     completes: bool = False,
+    constant: float = 0.0,
 ) -> Solved:
     """Partial coupling restricts x. If it `relaxes_either_side`, it relaxes a matrix variable in x instead.
 
-    If it `completes`, z has dense blocks wherever they exist, and these are what is checked.
+    If it `completes`, z has dense blocks wherever they exist, and these are what is checked. The caller will add the
+    `constant` to the objective.
     """
     started, memory = time.perf_counter(), memory_of(start, Solution)
     conversion, settings = split_options(options, ("start",))
@@ -56,7 +58,7 @@ def solve_program(
         converted, program = decomposition_of(program), program.program
     data, attempts = (
         data_of(program),
-        Attempts(converted, conversion, settings, started, relaxes_either_side, completes),
+        Attempts(converted, conversion, settings, started, relaxes_either_side, completes, constant),
     )
     with serial_blas(), np.errstate(all="ignore"):
         representation, outcome, _ = attempts.solved(data, memory)

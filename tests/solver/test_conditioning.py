@@ -110,3 +110,17 @@ def test_tiny_late_costs_do_not_excuse_late_violations(periods, discount, is_con
     worth = discount ** np.arange(periods) @ (cp.sqrt(eaten) if is_conic else eaten)
     cp.Problem(cp.Maximize(worth), constraints).solve(solver=Solver(threads=1))
     assert max(np.max(constraint.violation()) for constraint in constraints) < 1e-3
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+@pytest.mark.parametrize("size", [1, 1e2, 1e3, 1e4])
+def test_a_constant_that_cancels_the_objective_leaves_no_wrong_value(size):
+    rng, weights = np.random.default_rng(0), cp.Variable(5)
+    X = rng.normal(size=(50, 5))
+    y = size * X @ rng.normal(size=5) + rng.normal(size=50)
+    problem = cp.Problem(cp.Minimize(cp.quad_form(weights, X.T @ X) - 2 * (X.T @ y) @ weights + y @ y))
+    with suppress(cp.SolverError):
+        problem.solve(solver=Solver(threads=1))
+    assert problem.status == "optimal" or size > 1e2
+    accuracy = 1e-4 if problem.status == "optimal" else 1e-2
+    assert problem.value in (None, pytest.approx(np.linalg.lstsq(X, y)[1][0], rel=accuracy))

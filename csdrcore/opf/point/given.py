@@ -20,7 +20,9 @@ _COLUMNS = {"bus": "VM VA", "gen": "PG QG", "dcline": "DC_PF DC_PT DC_QF DC_QT"}
 # How far a polish may move the point and leave it the same: in p.u. or radians of voltage, and in p.u. of power.
 _VOLTAGE_DIGITS, _POWER_DIGITS = 2e-3, 1e-2
 _ROUNDED_VOLTAGE = 1e-3  # p.u., the error of three decimals at both ends of a branch
-_MOST_DECIMALS, _SAME_POWER = 5, 1e-4  # of PG, and the share of it that rounded voltages may explain
+_FEW_DIGITS, _LEAST_LEEWAY = 5e-5, 0.05  # a rounding error that allows all of that, and the share that needs none
+_MOST_DECIMALS = 5
+_SAME_POWER = 1e-4  # share of PG that rounded voltages may explain
 _NAMES = {
     "balance": "power balance", "flow": "rating", "capability": "capability curve", "power_factor": "power factor",
     "dc_loss": "loss", **{kind: name for kind, (name, *_) in LIMITS.items()},
@@ -49,12 +51,31 @@ def _is_nearly_balanced(model: Model, v: Numbers, pieces: Reals) -> bool:
     return bool((mismatch <= _POWER_DIGITS + _ROUNDED_VOLTAGE * stiffness).all())
 
 
+def _rounding(values: Reals) -> float:
+    """Half a unit of their last decimal."""
+    decimals = next((k for k in range(_MOST_DECIMALS) if np.array_equal(values, values.round(k))), _MOST_DECIMALS)
+    return 0.5 * 10.0**-decimals
+
+
+def _leeway(case: Case) -> float:
+    """The share of the longest polish that the point's digits call for."""
+    (vm, va), (pg, qg) = _columns(case, "bus"), _columns(case, "gen")
+    error = max(_rounding(vm), np.deg2rad(_rounding(va)), max(_rounding(pg), _rounding(qg)) / case.base_mva)
+    return float(np.clip(error / _FEW_DIGITS, _LEAST_LEEWAY, 1))
+
+
+def _dc_loss_errors(case: Case) -> Reals:
+    """In p.u. The model has only the sending end's power."""
+    (sent, received, *_), lines = _columns(case, "dcline"), case.dcline
+    errors = received - (sent - lines[:, col.DC_LOSS0] - lines[:, col.DC_LOSS1] * sent)
+    return errors[in_service(case, "dcline")] / case.base_mva
+
+
 def _costs_the_same(model: Model, given: Reals, polished: Reals) -> bool:
     """But for what the decimals of PG leave open. Otherwise the polished point's cost would not be the caller's."""
     pieces, powers = model.pieces, _columns(model.case, "gen")[0]
-    decimals = next((k for k in range(_MOST_DECIMALS) if np.array_equal(powers, powers.round(k))), _MOST_DECIMALS)
     slopes = pieces.linear + (2 * pieces.quadratic + 3 * pieces.cubic * given) * given
-    doubt = 0.5 * 10.0**-decimals / model.case.base_mva + _SAME_POWER * np.abs(given)
+    doubt = _rounding(powers) / model.case.base_mva + _SAME_POWER * np.abs(given)
     return bool(abs(slopes @ (polished - given)) <= np.abs(slopes) @ doubt)
 
 
@@ -66,12 +87,12 @@ def given_states(model: Model) -> Iterator[State]:
         v, quantities = _as_given(model)
         if not _is_nearly_balanced(model, v, pieces := model.pieces.filled(quantities)):
             return
-    state, network = state_from_voltages(model, v, pieces), model.network
+    state, network, leeway = state_from_voltages(model, v, pieces), model.network, _leeway(model.case)
 
     def is_near(other: State) -> bool:
         voltages = np.append(other.magnitudes - state.magnitudes, other.angles - state.angles)
-        powers = model.pieces.to_quantities @ other.pieces - quantities
-        return bool((np.abs(voltages) <= _VOLTAGE_DIGITS).all() and (np.abs(powers) <= _POWER_DIGITS).all())
+        powers = np.append(model.pieces.to_quantities @ other.pieces - quantities, _dc_loss_errors(model.case))
+        return bool((np.append(np.abs(voltages) / _VOLTAGE_DIGITS, np.abs(powers) / _POWER_DIGITS) <= leeway).all())
 
     if not is_near(State(np.clip(state.magnitudes, network.vmin, network.vmax), state.angles, pieces)):
         return

@@ -31,6 +31,7 @@ _LINEAR_STRICTNESS = 1e-5
 _DATA_ALLOWANCE = 10  # times the tolerance, for a residual beside the data
 _MOST_FORGIVEN = 1e-2  # share of the data
 _SWING_ALLOWANCE = 100  # times the tolerance, as it sums magnitudes
+_CANCELLED_ALLOWANCE = 100  # times the tolerance, for what a constant leaves of the objective
 _HIDDEN_ALLOWANCE = 100  # times the tolerance, for an equation that is a small difference of others
 _LEAST_MARGIN, _KEPT_MARGIN = 1e-2, 0.1  # a constant from this share of the tolerance on must hold to this share
 _LEAST_OBJECTIVE = 1e-2  # share of the product of the typical cost and constant
@@ -76,11 +77,16 @@ def _forgiven(terms: Reals, data: Reals) -> Reals:
 
 class Checker:
     def __init__(
-        self, data: ProgramData, *, relaxed: Side | None = None, offset: float = 0.0, is_per_unit: bool = False
-    ) -> None:
-        """The blocks of a `relaxed` side need not be semidefinite. The caller's objective is c'x + `offset`."""
+        self, data: ProgramData, *, relaxed: Side | None = None, offset: float = 0.0, constant: float = 0.0,
+        is_per_unit: bool = False,
+    ) -> None:  # fmt: skip
+        """The blocks of a `relaxed` side need not be semidefinite. The objective is c'x + `offset`.
+
+        A `constant` that the caller adds to that counts only where it cancels most of it.
+        """
         self.sheet, self._relaxed, self._offset = Sheet(data, is_per_unit=is_per_unit), relaxed, offset
         self._unit = self.sheet.units.primal * self.sheet.units.dual  # of the objective
+        self._constant = constant / self._unit
         self._is_linear = data.cone.size == data.cone.linear
         self._strictness = _LINEAR_STRICTNESS if self._is_linear else 1.0
 
@@ -190,7 +196,8 @@ class Checker:
 
     def _objective_size(self, x: Reals) -> float:
         least = min(1 / self._unit, _LEAST_OBJECTIVE * self.sheet.typical_h * self.sheet.typical_c)
-        return max(abs(self._objective(x)), least)
+        objective = self._objective(x)
+        return min(max(abs(objective), least), _CANCELLED_ALLOWANCE * max(abs(objective + self._constant), least))
 
     def _swing(self, x: Reals, z: Reading) -> float:
         """What the residuals of z could add to the gap if they did not cancel, for an x within the data's size."""
@@ -199,7 +206,9 @@ class Checker:
 
     def _has_known_objective(self, x: Reals, gap: float) -> bool:
         """A rough gap may be small beside the data, and still as large as a small objective."""
-        return gap <= max(_NEARLY_ZERO, _ROUGH_OBJECTIVE * abs(self._objective(x)) / self._objective_size(x))
+        return gap <= max(
+            _NEARLY_ZERO, _ROUGH_OBJECTIVE * abs(self._objective(x) + self._constant) / self._objective_size(x)
+        )
 
     def _read(self, point: Vectors) -> tuple[Reals, Reading]:
         assert point.x is not None and point.y is not None

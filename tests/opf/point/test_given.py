@@ -38,9 +38,18 @@ def test_a_feasible_point_is_the_upper_bound_without_ipopt(local, monkeypatch):
     assert result.generators.pg == pytest.approx(case.gen[:, col.PG], abs=1e-9)
 
 
-def test_a_polish_does_not_pass_off_a_cheaper_point_as_the_given_one(local):
+@pytest.mark.parametrize(("column", "digits"), [(col.PG, 2), (col.PG, 12), (col.QG, 12)])
+def test_a_polish_does_not_pass_off_another_point_as_the_given_one(local, column, digits):
     case = solved_case(local)
-    case.gen[:, col.PG] += 0.5
+    case.gen[:, column] = (case.gen[:, column] + 0.5).round(digits)
+    assert csdr.opf.solve(case).given_cost is None
+
+
+def test_what_a_dc_line_delivers_is_part_of_the_given_point():
+    line = [1, 3, 1, 0, 0, 0, 0, 1, 1, 5, 10, -10, 10, -10, 10, 1, 0.01]
+    case = solved_case(csdr.opf.solve(replace(csdr.opf.read_case("case9"), dcline=[line]), local=True))
+    assert csdr.opf.solve(case).given_cost is not None
+    case.dcline[0, col.DC_PT] += 5
     assert csdr.opf.solve(case).given_cost is None
 
 
