@@ -103,3 +103,22 @@ def test_a_box_does_not_hide_a_margin(pull, margin, box):
     with suppress(cp.SolverError):
         problem.solve(solver=Solver(threads=1))
     assert problem.status in (None, "infeasible")
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+@pytest.mark.parametrize(("steps", "box"), [(140, None), (160, None), (217, 1e10), (250, 1e12)])
+def test_a_state_that_may_grow_is_not_said_to_need_control(steps, box):
+    x, u = cp.Variable(steps + 1), cp.Variable(steps)
+    constraints = [x[0] == 5, x[1:] == 1.1 * x[:-1] + u, cp.abs(u) <= 1] + [cp.abs(x) <= (box or 0)] * bool(box)
+    problem = cp.Problem(cp.Minimize(1 + (cp.sum_squares(u) if box else cp.norm1(u))), constraints)
+    with suppress(cp.SolverError):
+        problem.solve(solver=Solver(threads=1))
+    assert problem.status in (None, "user_limit") or problem.value == pytest.approx(1, rel=1e-2)
+
+
+@pytest.mark.parametrize("box", [1e6, 1e9, 1e12])
+def test_a_stable_state_keeps_its_answer_in_a_wide_box(box):
+    x, u = cp.Variable(81), cp.Variable(80)
+    constraints = [x[0] == 1, x[1:] == 0.6 * x[:-1] + u, cp.abs(u) <= 1, cp.abs(x) <= box]
+    problem = cp.Problem(cp.Minimize(cp.square(x[80] - 5)), constraints)
+    assert (problem.solve(solver=Solver(threads=1)), problem.status) == (pytest.approx(2.5**2, rel=1e-5), "optimal")

@@ -75,7 +75,7 @@ def _costs_the_same(model: Model, given: Reals, polished: Reals) -> bool:
     """But for what the decimals of PG leave open. Otherwise the polished point's cost would not be the caller's."""
     pieces, powers = model.pieces, _columns(model.case, "gen")[0]
     slopes = pieces.linear + (2 * pieces.quadratic + 3 * pieces.cubic * given) * given
-    doubt = _rounding(powers) / model.case.base_mva + _SAME_POWER * np.abs(given)
+    doubt = _rounding(powers) / model.case.base_mva + _SAME_POWER * _leeway(model.case) * np.abs(given)
     return bool(abs(slopes @ (polished - given)) <= np.abs(slopes) @ doubt)
 
 

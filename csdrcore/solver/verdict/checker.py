@@ -15,13 +15,13 @@ import scipy.sparse as sp
 from csdrcore.common.arrays import Numbers, Reals
 from csdrcore.conversion.cancellation import AGREEMENT
 from csdrcore.conversion.program import ProgramData
-from csdrcore.conversion.units import LOOSE
+from csdrcore.conversion.units import LOOSE, loosest
 from csdrcore.conversion.vectors import Vectors
 from csdrcore.solver.verdict.cones import depth_before_blocks, depth_of_partial, depth_of_slack
 from csdrcore.solver.verdict.hidden import Hidden
 from csdrcore.solver.verdict.polishing import polished_x, polished_z
 from csdrcore.solver.verdict.sheet import ROUNDING, Reading, Sheet
-from csdrcore.solver.verdict.slopes import possible_gain, residual_of
+from csdrcore.solver.verdict.slopes import has_followed_slope, possible_gain, residual_of
 from csdrcore.solver.verdict.trimming import trimmed_x, trimmed_z
 
 USABLE = 1e-3  # the accuracy up to which a point that misses the tolerance is "inaccurate", and not "failed"
@@ -36,6 +36,8 @@ _HIDDEN_ALLOWANCE = 100  # times the tolerance, for an equation that is a small 
 _LEAST_MARGIN, _KEPT_MARGIN = 1e-2, 0.1  # a constant from this share of the tolerance on must hold to this share
 _LEAST_OBJECTIVE = 1e-2  # share of the product of the typical cost and constant
 _ROUGH_OBJECTIVE, _NEARLY_ZERO = 1e-2, 1e-5  # the most gap of an inaccurate point: beside its objective, or in any case
+_REACH = 1e7  # times the data, for the vectors that a status speaks of
+_FLATTERY = 100  # times its violation, that an x may gain by it
 _PENALTY = 1e3  # times the least cost, from which even the typical one may be a penalty
 _BINDING = 10  # times the gap, for the product of a bound and its multiplier
 _NEGLIGIBLE = 1e-15  # as an error
@@ -225,14 +227,20 @@ class Checker:
             errors[_HIDDEN_FLAW] = max(self._hidden_x_error(x, is_ray=False), self._hidden_z_error(z, is_ray=False))
         swing = self._swing(x, z) if checks_x else 0.0
         accuracy, flaw = _worst(errors | {"z misses its equations by much of the objective": swing / _SWING_ALLOWANCE})
-        is_usable = accuracy <= USABLE and self._has_known_objective(x, max(errors[_OPEN_GAP], swing))
-        status = "optimal" if accuracy <= tolerance else "inaccurate" if is_usable else "failed"
-        return Ruling(status, max(accuracy, 0.0), flaw, vectors)
+        if accuracy <= tolerance:
+            return Ruling("optimal", max(accuracy, 0.0), flaw, vectors)
+        if not (accuracy <= USABLE and self._has_known_objective(x, max(errors[_OPEN_GAP], swing))):
+            return Ruling("failed", accuracy, flaw, vectors)
+        if checks_x and possible_gain(self.sheet, z, _REACH) > self._objective_size(x):
+            return Ruling("failed", accuracy, "z leaves room for a far better x", vectors)
+        return Ruling("inaccurate", accuracy, flaw, vectors)
 
     def may_be_beaten(self, point: Vectors, tolerance: float) -> bool:
         """Whether a far better x may lie out where only a loose bound holds it."""
         x, z = self._read(point)
-        return possible_gain(self.sheet, z) > tolerance * self._objective_size(x)
+        return possible_gain(
+            self.sheet, z, loosest(self.sheet.clean.h, self.sheet.vertices)
+        ) > tolerance * self._objective_size(x)
 
     def may_be_infeasible(self, point: Vectors, tolerance: float) -> bool:
         """Whether x has passed only since it lies far out, where small constants are lost in its terms."""
@@ -242,11 +250,16 @@ class Checker:
         return _worst(self._x_errors(point, x, 1.0, 0.0, tolerance))[0] > tolerance
 
     def is_beaten(self, point: Vectors, rival: Vectors, accuracy: float) -> bool:
-        """Whether the rival's x is better by what the point's z has missed, and by more than errors explain."""
-        (x, z), rival_x = self._read(point), self._read(rival)[0]
-        gain = min(self.sheet.c @ (x - rival_x), residual_of(self.sheet, z) @ (x - rival_x))
-        violation = _worst(self._x_errors(rival, rival_x, max(1.0, _largest(np.abs(rival_x))), 0.0, accuracy))[0]
-        return bool(violation <= USABLE and gain > max(accuracy, violation) * self._objective_size(x))
+        """Whether the rival's x is better by what the point's z has missed.
+
+        It must be feasible, or else have gone far along that very slope, where it loses the digits to show it.
+        """
+        sheet, (x, z), rival_x = self.sheet, self._read(point), self._read(rival)[0]
+        gain = min(sheet.c @ (x - rival_x), residual_of(sheet, z) @ (x - rival_x)) / self._objective_size(x)
+        if not gain > accuracy:
+            return False
+        violation = _worst(self._x_errors(rival, rival_x, _largest(np.abs(rival_x)), 0.0, accuracy))[0]
+        return bool(violation <= min(USABLE, gain / _FLATTERY)) or has_followed_slope(sheet, z, x, rival_x)
 
     def _trimmed_ray(self, vectors: Vectors) -> Ruling:
         allowed = self._strictness * RAY_TOLERANCE / 2

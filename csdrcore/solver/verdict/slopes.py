@@ -13,6 +13,7 @@ from csdrcore.solver.verdict.sheet import Reading, Sheet
 from csdrcore.solver.verdict.trimming import trim_z
 
 _UNSETTLED = 1e-3  # share of an equation's terms; a slope that is lost leaves an error of their whole size
+_FAR = 1e3  # times the data
 _ROUNDS = 3  # of trimming, which along a decay only moves the error one step on
 
 
@@ -24,10 +25,16 @@ def residual_of(sheet: Sheet, z: Reading) -> Reals:
     return sheet.column_sums(sheet.matrix, z.values) + sheet.c
 
 
-def possible_gain(sheet: Sheet, z: Reading) -> float:
-    """An estimate of how much better x could do as far out as the loosest bound."""
+def possible_gain(sheet: Sheet, z: Reading, reach: float) -> float:
+    """An estimate of how much better x could do so far out."""
     trimmed = trim_z(sheet, z, sheet.clean.c, _UNSETTLED, _ROUNDS)
     if not trimmed.fails.any():
         return 0.0
     is_touched = trimmed.fails | (sheet.column_terms(np.abs(z.values - trimmed.values)) > 0)
-    return float(np.abs(residual_of(sheet, z))[is_touched].sum()) * loosest(sheet.clean.h, sheet.vertices)
+    return float(np.abs(residual_of(sheet, z))[is_touched].sum()) * reach
+
+
+def has_followed_slope(sheet: Sheet, z: Reading, x: Reals, other: Reals) -> bool:
+    """Whether another x lies far from this one at the very equations that z leaves in doubt."""
+    in_doubt = trim_z(sheet, z, sheet.clean.c, _UNSETTLED, _ROUNDS).fails
+    return bool((np.abs(other - x)[in_doubt] > _FAR).any())

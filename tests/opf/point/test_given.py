@@ -45,6 +45,12 @@ def test_a_polish_does_not_pass_off_another_point_as_the_given_one(local, column
     assert csdr.opf.solve(case).given_cost is None
 
 
+def test_a_polish_does_not_lower_the_given_losses():
+    case = solved_case(csdr.opf.solve("case9", objective="losses", local=True))
+    case.gen[0, col.PG] += 0.03
+    assert csdr.opf.solve(case, objective="losses").given_cost is None
+
+
 def test_what_a_dc_line_delivers_is_part_of_the_given_point():
     line = [1, 3, 1, 0, 0, 0, 0, 1, 1, 5, 10, -10, 10, -10, 10, 1, 0.01]
     case = solved_case(csdr.opf.solve(replace(csdr.opf.read_case("case9"), dcline=[line]), local=True))
