@@ -21,6 +21,7 @@ _COLUMNS = {"bus": "VM VA", "gen": "PG QG", "dcline": "DC_PF DC_PT DC_QF DC_QT"}
 _VOLTAGE_DIGITS, _POWER_DIGITS = 2e-3, 1e-2
 _ROUNDED_VOLTAGE = 1e-3  # p.u., the error of three decimals at both ends of a branch
 _FEW_DIGITS, _LEAST_LEEWAY = 5e-5, 0.05  # a rounding error that allows all of that, and the share that needs none
+_GIVES = 3e-3, 1.0  # of the dispatch in a polish; rounding usually harms the voltages far more
 _MOST_DECIMALS = 5
 _SAME_POWER = 1e-4  # share of PG that rounded voltages may explain
 _NAMES = {
@@ -71,12 +72,15 @@ def _dc_loss_errors(case: Case) -> Reals:
     return errors[in_service(case, "dcline")] / case.base_mva
 
 
-def _costs_the_same(model: Model, given: Reals, polished: Reals) -> bool:
+def _costs_the_same(model: Model, quantities: Reals, polished: Reals) -> bool:
     """But for what the decimals of PG leave open. Otherwise the polished point's cost would not be the caller's."""
     pieces, powers = model.pieces, _columns(model.case, "gen")[0]
+    given = pieces.filled(quantities)
     slopes = pieces.linear + (2 * pieces.quadratic + 3 * pieces.cubic * given) * given
     doubt = _rounding(powers) / model.case.base_mva + _SAME_POWER * _leeway(model.case) * np.abs(given)
-    return bool(abs(slopes @ (polished - given)) <= np.abs(slopes) @ doubt)
+    beyond_limits = np.abs(pieces.to_quantities @ given - quantities)[model.dispatch.parts["pg"]]
+    is_inside = (beyond_limits <= doubt[: len(beyond_limits)] + check.FEASIBLE).all()
+    return bool(is_inside and abs(slopes @ (polished - given)) <= np.abs(slopes) @ doubt)
 
 
 def given_states(model: Model) -> Iterator[State]:
@@ -97,9 +101,10 @@ def given_states(model: Model) -> Iterator[State]:
     if not is_near(State(np.clip(state.magnitudes, network.vmin, network.vmax), state.angles, pieces)):
         return
     yield state
-    polished = polish(model, state, _ROUNDED_VOLTAGE)
-    if polished is not None and is_near(polished) and _costs_the_same(model, pieces, polished.pieces):
-        yield polished
+    for give in _GIVES:
+        polished = polish(model, state, _ROUNDED_VOLTAGE, give)
+        if polished is not None and is_near(polished) and _costs_the_same(model, quantities, polished.pieces):
+            yield polished
 
 
 def _point(model: Model) -> OperatingPoint:

@@ -11,7 +11,7 @@ from csdrcore.opf.point.state import State, reference_buses
 _NEAR = 0.05  # per unit of mismatch; a state beyond it does not come from an exact relaxation
 _VOLTAGE_ERROR = 1e-5  # per unit, that an exact relaxation may leave
 _TARGET = 1e-10
-_STEPS = 8
+_STEPS, _FREEDOM = 8, 0.01
 _ACTIVE = 1e-5
 
 
@@ -67,8 +67,11 @@ def _least_step(active: _Active, freedom: Reals) -> Reals:
     return freedom * splu(system.T).solve(np.append(np.zeros(n), active.errors))[:n]
 
 
-def polish(model: Model, state: State, voltage_error: float = _VOLTAGE_ERROR) -> State | None:
-    """The state with the least mismatch met on the way, or None if none came near."""
+def polish(model: Model, state: State, voltage_error: float = _VOLTAGE_ERROR, give: float = 1.0) -> State | None:
+    """The state with the least mismatch met on the way, or None if none came near.
+
+    `give` says how readily the dispatch moves, beside the voltages.
+    """
     n, network, free = model.buses, model.network, np.full(model.buses, np.inf)
     lower = np.concatenate([model.tiled(network.vmin), -free, model.pieces.lower])
     upper = np.concatenate([model.tiled(network.vmax), free, model.pieces.upper])
@@ -79,6 +82,7 @@ def polish(model: Model, state: State, voltage_error: float = _VOLTAGE_ERROR) ->
     ends, stiffness = np.append(model.source, model.target), np.tile(model.tiled(network.magnitude), 2)
     near = _NEAR + voltage_error * np.bincount(ends, stiffness, n)
     best, least = None, _NEAR
+    most = _FREEDOM * np.append(np.ones(2 * n), np.full(len(state.pieces), give))
     for _ in range(_STEPS):
         state = State(*np.split(x, [n, 2 * n]))
         active = _Active(model, state)
@@ -88,7 +92,7 @@ def polish(model: Model, state: State, voltage_error: float = _VOLTAGE_ERROR) ->
             break
         try:
             # A variable moves less the nearer it is to a limit.
-            x = np.clip(x - _least_step(active, np.minimum(np.minimum(x - lower, upper - x), 0.01)), lower, upper)
+            x = np.clip(x - _least_step(active, np.minimum(np.minimum(x - lower, upper - x), most)), lower, upper)
         except RuntimeError:
             break
     return best

@@ -45,6 +45,27 @@ def test_a_polish_does_not_pass_off_another_point_as_the_given_one(local, column
     assert csdr.opf.solve(case).given_cost is None
 
 
+def rounded(case):
+    case.bus[:, [col.VM, col.VA]] = case.bus[:, [col.VM, col.VA]].round(3)
+    case.gen[:, [col.PG, col.QG]] = case.gen[:, [col.PG, col.QG]].round(2)
+    return case
+
+
+@pytest.mark.parametrize("prices", [(1, 9, 0.2), (9, 1, 0.2), (0.2, 3, 9)])
+def test_a_rounded_point_far_from_the_optimum_keeps_its_cost(prices):
+    case = csdr.opf.read_case("case9")
+    other = replace(case, gencost=case.gencost * np.where(np.arange(7) >= 4, np.array(prices)[:, None], 1))
+    case = rounded(replace(solved_case(csdr.opf.solve(other, local=True)), gencost=case.gencost))
+    assert csdr.opf.solve(case).given_cost == pytest.approx(csdr.opf.check(case).cost, rel=1e-4)
+
+
+def test_a_generator_beyond_its_limit_is_no_matter_of_digits():
+    case = rounded(solved_case(csdr.opf.solve("pglib_opf_case5_pjm", local=True)))
+    assert csdr.opf.solve(case).given_cost is not None
+    case.gen[0, col.PG] += 0.87
+    assert csdr.opf.solve(case).given_cost is None
+
+
 def test_a_polish_does_not_lower_the_given_losses():
     case = solved_case(csdr.opf.solve("case9", objective="losses", local=True))
     case.gen[0, col.PG] += 0.03
