@@ -124,3 +124,19 @@ def test_a_constant_that_cancels_the_objective_leaves_no_wrong_value(size):
     assert problem.status == "optimal" or size > 1e2
     accuracy = 1e-4 if problem.status == "optimal" else 1e-2
     assert problem.value in (None, pytest.approx(np.linalg.lstsq(X, y)[1][0], rel=accuracy))
+
+
+@pytest.mark.parametrize(("norm", "bound"), [("inf", "sign"), (1, "sign"), (2, "ball"), ("inf", "box")])
+def test_a_bound_that_holds_anyway_does_not_hide_a_trend(norm, bound):
+    seconds, line = 0.1 * np.arange(100), cp.Variable(2)
+    readings = 1000 + 0.3 * seconds + np.random.default_rng(0).normal(size=100)
+
+    def misfit(origin):
+        return cp.Minimize(cp.norm(line[0] * (origin + seconds) + line[1] - readings, norm))
+
+    expected = cp.Problem(misfit(0)).solve(solver=cp.CLARABEL)
+    bounds = {"sign": line[0] >= 0, "ball": cp.norm(line) <= 1e10, "box": cp.abs(line) <= 1e10}
+    problem = cp.Problem(misfit(1.7e9), [bounds[bound]])
+    with suppress(cp.SolverError):
+        problem.solve(solver=Solver(threads=1))
+    assert problem.status in (None, "user_limit") or problem.value == pytest.approx(expected, rel=1e-3)

@@ -100,6 +100,8 @@ def given_states(model: Model) -> Iterator[State]:
 
     if not is_near(State(np.clip(state.magnitudes, network.vmin, network.vmax), state.angles, pieces)):
         return
+    if not _costs_the_same(model, quantities, pieces):  # which lie within their limits
+        return
     yield state
     for give in _GIVES:
         polished = polish(model, state, _ROUNDED_VOLTAGE, give)

@@ -21,7 +21,7 @@ from csdrcore.solver.verdict.cones import depth_before_blocks, depth_of_partial,
 from csdrcore.solver.verdict.hidden import Hidden
 from csdrcore.solver.verdict.polishing import polished_x, polished_z
 from csdrcore.solver.verdict.sheet import ROUNDING, Reading, Sheet
-from csdrcore.solver.verdict.slopes import has_followed_slope, possible_gain, residual_of
+from csdrcore.solver.verdict.slopes import has_followed_slope, possible_gain, residual_of, settled
 from csdrcore.solver.verdict.trimming import trimmed_x, trimmed_z
 
 USABLE = 1e-3  # the accuracy up to which a point that misses the tolerance is "inaccurate", and not "failed"
@@ -96,6 +96,10 @@ class Checker:
     def _hidden(self) -> dict[Side, Hidden]:
         return {Side.X: Hidden.of_x(self.sheet), Side.Z: Hidden.of_z(self.sheet)}
 
+    @cached_property
+    def _hidden_by_bounds(self) -> Hidden:
+        return Hidden.beside_bounds(self.sheet)
+
     def _hidden_x_error(self, x: Reals, *, is_ray: bool) -> float:
         sheet, count, tau = self.sheet, len(self.sheet.rows), float(not is_ray)
         constants, terms = -tau * sheet.h[count:].real, (sheet.magnitudes @ np.abs(x))[count:]
@@ -106,6 +110,11 @@ class Checker:
         sizes = sheet.vertices.means(sheet.vertices.sizes(z.values))
         terms = sheet.column_terms(sizes + z.doubt / ROUNDING)
         error = self._hidden[Side.Z].error(z.values, sizes, tau * sheet.c, terms, tau * sheet.typical_c)
+        if not is_ray and len(self._hidden_by_bounds.weights):
+            # A bound's multiplier that should be zero may be just large enough to make up for the error.
+            error = max(
+                error, self._hidden_by_bounds.error(settled(sheet, z).values, sizes, sheet.c, terms, sheet.typical_c)
+            )
         return error / _HIDDEN_ALLOWANCE
 
     def _x_outside(self, slack: Numbers, scales: Reals, raised: Reals | float, least: float) -> float:
@@ -255,7 +264,8 @@ class Checker:
         It must be feasible, or else have gone far along that very slope, where it loses the digits to show it.
         """
         sheet, (x, z), rival_x = self.sheet, self._read(point), self._read(rival)[0]
-        gain = min(sheet.c @ (x - rival_x), residual_of(sheet, z) @ (x - rival_x)) / self._objective_size(x)
+        way = x - rival_x
+        gain = min(float(sheet.c @ way), float(residual_of(sheet, z) @ way)) / self._objective_size(x)
         if not gain > accuracy:
             return False
         violation = _worst(self._x_errors(rival, rival_x, _largest(np.abs(rival_x)), 0.0, accuracy))[0]

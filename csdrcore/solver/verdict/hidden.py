@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from csdrcore.common.arrays import Numbers, Reals
+from csdrcore.common.arrays import Flags, Numbers, Reals
 from csdrcore.conversion.dependence import dependent_rows
 from csdrcore.solver.verdict.sheet import ROUNDING, Sheet
 
@@ -39,12 +39,26 @@ class Hidden(NamedTuple):
 
     weights: Reals
     matrix: Numbers
+    counted: Flags | bool = True  # the rows whose coefficients give a combination its typical size
 
     @classmethod
     def of_z(cls, sheet: Sheet) -> "Hidden":
-        columns = sheet.clean_matrix.T
         is_tight = sheet.clean.h < _LOOSE * (sheet.vertices.forcing(sheet.clean.h).max(initial=0.0) or np.inf)
-        seen = columns if is_tight.all() else columns[:, is_tight]
+        return cls._on_rows(sheet, is_tight)
+
+    @classmethod
+    def beside_bounds(cls, sheet: Sheet) -> "Hidden":
+        """A bound that holds anyway keeps no columns apart either. One on |x| has two variables and no constant."""
+        lengths = np.bincount(sheet.clean_matrix.indices, minlength=sheet.clean_matrix.shape[0])
+        is_bound = (lengths == 1) | ((lengths == 2) & (sheet.clean.h == 0))
+        if not (is_bound.any() and lengths[~is_bound].any()):
+            return cls(np.zeros((0, 0)), np.zeros((0, 0)))
+        return cls._on_rows(sheet, ~is_bound)._replace(counted=~is_bound)
+
+    @classmethod
+    def _on_rows(cls, sheet: Sheet, rows: Flags) -> "Hidden":
+        columns = sheet.clean_matrix.T
+        seen = columns if rows.all() else columns[:, rows]
         if np.iscomplexobj(seen):
             seen = sp.hstack([seen.real, seen.imag], format="csr")
             seen.eliminate_zeros()
@@ -66,5 +80,5 @@ class Hidden(NamedTuple):
         constant, magnitudes = self.weights @ constants, np.abs(self.matrix)
         residual = np.abs((self.matrix @ vector).real + constant)
         residual -= ROUNDING * np.abs(self.weights) @ (terms + np.abs(constants))
-        own = magnitudes @ sizes + np.abs(constant) + typical * magnitudes.max(axis=1)
+        own = magnitudes @ sizes + np.abs(constant) + typical * (magnitudes * self.counted).max(axis=1)
         return float((residual / (own + _TINY)).max(initial=0.0))

@@ -10,7 +10,7 @@ import numpy as np
 from csdrcore.common.arrays import Reals
 from csdrcore.conversion.units import LOOSE, loosest
 from csdrcore.solver.verdict.sheet import Reading, Sheet
-from csdrcore.solver.verdict.trimming import trim_z
+from csdrcore.solver.verdict.trimming import Trimmed, trim_z
 
 _UNSETTLED = 1e-3  # share of an equation's terms; a slope that is lost leaves an error of their whole size
 _FAR = 1e3  # times the data
@@ -25,9 +25,14 @@ def residual_of(sheet: Sheet, z: Reading) -> Reals:
     return sheet.column_sums(sheet.matrix, z.values) + sheet.c
 
 
+def settled(sheet: Sheet, z: Reading) -> Trimmed:
+    """Without the entries that only make equations miss beside their own terms."""
+    return trim_z(sheet, z, sheet.clean.c, _UNSETTLED, _ROUNDS)
+
+
 def possible_gain(sheet: Sheet, z: Reading, reach: float) -> float:
     """An estimate of how much better x could do so far out."""
-    trimmed = trim_z(sheet, z, sheet.clean.c, _UNSETTLED, _ROUNDS)
+    trimmed = settled(sheet, z)
     if not trimmed.fails.any():
         return 0.0
     is_touched = trimmed.fails | (sheet.column_terms(np.abs(z.values - trimmed.values)) > 0)
@@ -36,5 +41,5 @@ def possible_gain(sheet: Sheet, z: Reading, reach: float) -> float:
 
 def has_followed_slope(sheet: Sheet, z: Reading, x: Reals, other: Reals) -> bool:
     """Whether another x lies far from this one at the very equations that z leaves in doubt."""
-    in_doubt = trim_z(sheet, z, sheet.clean.c, _UNSETTLED, _ROUNDS).fails
+    in_doubt = settled(sheet, z).fails
     return bool((np.abs(other - x)[in_doubt] > _FAR).any())

@@ -59,10 +59,11 @@ def test_a_rounded_point_far_from_the_optimum_keeps_its_cost(prices):
     assert csdr.opf.solve(case).given_cost == pytest.approx(csdr.opf.check(case).cost, rel=1e-4)
 
 
-def test_a_generator_beyond_its_limit_is_no_matter_of_digits():
-    case = rounded(solved_case(csdr.opf.solve("pglib_opf_case5_pjm", local=True)))
+@pytest.mark.parametrize(("written", "excess"), [(rounded, 0.87), (replace, 0.04)], ids=["few digits", "all"])
+def test_a_generator_beyond_its_limit_is_no_matter_of_digits(written, excess):
+    case = written(solved_case(csdr.opf.solve("pglib_opf_case5_pjm", local=True)))
     assert csdr.opf.solve(case).given_cost is not None
-    case.gen[0, col.PG] += 0.87
+    case.gen[0, col.PG] += excess
     assert csdr.opf.solve(case).given_cost is None
 
 
