@@ -6,7 +6,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from csdrcore.common.arrays import Numbers, Reals
+from csdrcore.common.arrays import Flags, Numbers, Reals
 from csdrcore.conversion.builder import Builder
 from csdrcore.conversion.convert import ConversionOptions
 from csdrcore.conversion.program import ProgramData
@@ -65,6 +65,42 @@ def _unbounded_if_feasible(with_ray: Outcome, feasibility: Outcome) -> Outcome:
     return feasibility if feasibility.status == "infeasible" else with_ray.undecided(feasibility)
 
 
+def _relaxed(
+    forms: Forms, conversion: ConversionOptions, settings: Settings, started: float
+) -> tuple[Representation, Outcome]:
+    program = _relaxation(forms)
+    converted, outcome = _solved(program, conversion, settings, started)
+    if outcome.status == "unbounded":  # which it is only if it is feasible
+        without_cost = replace(program, h=replace(program.h, values=0 * program.h.values))
+        feasibility = _solved(without_cost, conversion, settings, started)[1]
+        outcome = _unbounded_if_feasible(outcome, feasibility).with_effort_of(outcome, feasibility)
+    return converted, outcome
+
+
+def _stands_with(forms: Forms, left_out: Flags, converted: Representation, outcome: Outcome) -> bool:
+    if outcome.status != "optimal":
+        return outcome.status in ("infeasible", "time_limit")
+    vertices = np.arange(forms.order)
+    diagonal = converted.solved_z(outcome.found).entries(vertices, vertices).real
+    return bool((forms.largest_at(diagonal) <= forms.limits)[left_out].all())
+
+
+def _best_attempt(
+    forms: Forms, conversion: ConversionOptions, settings: Settings, started: float
+) -> tuple[Representation, Outcome, Flags]:
+    """Also says which constraints it holds. Limits that stand for infinity would be what errors are measured by."""
+    is_far, every = forms.far_limits(), np.ones(len(forms.limits), bool)
+    if not is_far.any():
+        return *_relaxed(forms, conversion, settings, started), every
+    brief = replace(settings, max_iterations=(settings.max_iterations + 1) // 2)
+    converted, first = _relaxed(forms.without(is_far), conversion, brief, started)
+    if _stands_with(forms, is_far, converted, first):
+        return converted, first, ~is_far
+    rest = replace(settings, max_iterations=max(settings.max_iterations - first.iterations, 0))
+    converted, second = _relaxed(forms, conversion, rest, started)
+    return converted, second.with_effort_of(first, second), every
+
+
 def _recovered(forms: Forms, z: SolvedZ, leading: Numbers, objective: float) -> Numbers:
     """With linear terms, the column of the constant 1 competes with the leading vector. It solves a convex problem."""
     if forms.order == forms.n:
@@ -98,17 +134,13 @@ def solve(objective: Any, *, equalities: Any = (), inequalities: Any = (), **opt
     started = time.perf_counter()
     conversion, settings = split_options(options, ("equalities", "inequalities"))
     forms = Forms.read(objective, equalities, inequalities)
-    program = _relaxation(forms)
-    converted, outcome = _solved(program, conversion, settings, started)
-    if outcome.status == "unbounded":  # which it is only if it is feasible
-        without_cost = replace(program, h=replace(program.h, values=0 * program.h.values))
-        feasibility = _solved(without_cost, conversion, settings, started)[1]
-        outcome = _unbounded_if_feasible(outcome, feasibility).with_effort_of(outcome, feasibility)
+    converted, outcome, is_held = _best_attempt(forms, conversion, settings, started)
     x, z = outcome.found.x, outcome.found.z
     if x is None or z is None:
         return Result(objective=None, **converted.report(outcome, time.perf_counter() - started))
 
-    solved, multipliers = converted.solved_z(outcome.found), x[: len(forms.limits)]
+    solved, multipliers = converted.solved_z(outcome.found), np.zeros(len(forms.limits))
+    multipliers[is_held] = x[: is_held.sum()]
     (leading, ratios), value = solved.rank_one(), -float(forms.limits @ multipliers)
     v = _recovered(forms, solved, leading, value)
     v = v if converted.data.cone.hermitian.any() else v.real

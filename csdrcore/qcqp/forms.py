@@ -1,13 +1,14 @@
 """Quadratic functions x^H A x + Re(b^H x), as inner products with the matrix (x, 1) (x, 1)^H."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from csdrcore.common.arrays import Indices, Numbers, Reals, run_numbers
+from csdrcore.common.arrays import Flags, Indices, Numbers, Reals, run_numbers, starts_of
 from csdrcore.common.validation import real_vector, require_finite, sparse_matrix
+from csdrcore.conversion.reformulation.dropped_rows import stand_for_infinity
 from csdrcore.errors import InputError
 
 
@@ -43,6 +44,22 @@ class Forms:
         form = run_numbers(np.array([len(part) for part in first]))
         rows, columns, entries = (np.concatenate(parts) for parts in (first, second, values))
         return cls(n, n + has_linear, form, rows, columns, entries, np.array(limits[1:]), counts[0] + has_linear)
+
+    def far_limits(self) -> Flags:
+        """The inequalities that stand for infinity, by their look."""
+        in_limits, is_bound = self.form > 0, np.arange(len(self.limits)) >= self.equalities
+        return stand_for_infinity(self.limits, is_bound, self.form[in_limits] - 1, self.values[in_limits])
+
+    def without(self, inequalities: Flags) -> "Forms":
+        is_dropped = np.append(False, inequalities)
+        kept, numbers = ~is_dropped[self.form], starts_of(~is_dropped)
+        entries = {name: getattr(self, name)[kept] for name in ("first", "second", "values")}
+        return replace(self, form=numbers[self.form[kept]], limits=self.limits[~inequalities], **entries)
+
+    def largest_at(self, diagonal: Reals) -> Reals:
+        """The most that each constraint's form can be at a semidefinite matrix with this diagonal."""
+        sizes = np.sqrt(np.abs(diagonal[self.first] * diagonal[self.second])) * (1 + (self.first != self.second))
+        return np.bincount(self.form, np.abs(self.values) * sizes, len(self.limits) + 1)[1:].astype(float)
 
     def at(self, v: Numbers) -> Reals:
         terms = (v[self.first].conj() * self.values * v[self.second]).real * (1 + (self.first != self.second))

@@ -12,7 +12,8 @@ from csdrcore.conversion.representation import Representation
 from csdrcore.conversion.solution import FormVectors, Iteration
 from csdrcore.conversion.vectors import Vectors, completed
 from csdrcore.solver.method import Start
-from csdrcore.solver.verdict.checker import Checker, Ruling, Side
+from csdrcore.solver.verdict.checker import Checker
+from csdrcore.solver.verdict.ruling import Ruling, Side
 
 _LINEAR_SHARE = 2e-3
 _USUAL_RANGE, _WIDEST_RANGE = 1e4, 1e13  # of a linear program's constants; what lies below the latter is noise

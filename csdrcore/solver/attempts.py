@@ -10,7 +10,7 @@ from csdrcore.conversion.program import ProgramData
 from csdrcore.conversion.reformulation.choice import Reformulation
 from csdrcore.conversion.reformulation.dropped_rows import DroppedRows, far_rows
 from csdrcore.conversion.representation import Representation
-from csdrcore.conversion.solution import Outcome
+from csdrcore.conversion.solution import Outcome, Stop
 from csdrcore.errors import MemoryLimitError
 from csdrcore.solver.application import Application
 from csdrcore.solver.choice import solve_application, solve_converted
@@ -47,6 +47,14 @@ def _lenient(memory: Memory | None) -> Memory | None:
 
 def _undecided(with_ray: Attempt, last: Attempt) -> Attempt:
     return _with_effort(with_ray._replace(outcome=with_ray.outcome.undecided(last.outcome)), last)
+
+
+def _left_in_doubt(attempt: Attempt, limit: Stop) -> Attempt:
+    if attempt.outcome.status != "optimal":
+        return attempt
+    status = "time_limit" if limit is Stop.TIME_LIMIT else "failed"
+    message = f"{limit.value} before a better x near a loose bound was ruled out"
+    return attempt._replace(outcome=replace(attempt.outcome, status=status, stop=limit, message=message))
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,9 +116,7 @@ class Attempts:
 
     def _needs_wide_attempt(self, near: Attempt) -> bool:
         """An iteration that starts near 0 may miss a slight slope to a loose bound, unlike one that starts there."""
-        if near.outcome.status in _WITHOUT_SOLUTION or not self._may_follow(near):
-            return False
-        if not has_loose_bound(near.checker.sheet):
+        if near.outcome.status in (*_WITHOUT_SOLUTION, "time_limit") or not has_loose_bound(near.checker.sheet):
             return False
         return near.outcome.is_short or near.checker.may_be_beaten(near.outcome.checked, self._accuracy(near))
 
@@ -125,8 +131,11 @@ class Attempts:
     def _checked_from_afar(self, near: Attempt, spelling: Reformulation) -> Attempt:
         if spelling.is_turned:  # its bounds are costs, by the largest of which z starts anyway
             return near
+        if not self._may_follow(near):
+            return _left_in_doubt(near, near.outcome.stop if near.outcome.stop.is_limit else Stop.ITERATION_LIMIT)
         wide = self._attempt(spelling, None, near, is_wide=True)
-        return self._better(near, wide, wide)
+        better = self._better(near, wide, wide)
+        return _left_in_doubt(better, Stop.TIME_LIMIT) if wide.outcome.status == "time_limit" else better
 
     def _near_and_wide(self, spelling: Reformulation, memory: Memory | None, earlier: Attempt | None) -> Attempt:
         near = self._attempt(spelling, memory, earlier)
@@ -152,12 +161,13 @@ class Attempts:
         )
 
     def _with_rows_back(self, free: Attempt, step: DroppedRows, data: ProgramData) -> Attempt | None:
-        """None unless its status holds for the whole program too."""
-        if free.outcome.status not in ("optimal", *_WITHOUT_SOLUTION):
+        """None unless its status holds for the whole program too, or no time is left for another attempt."""
+        is_late = free.outcome.status == "time_limit" and not free.outcome.checked.is_ray
+        if not (is_late or free.outcome.status in ("optimal", *_WITHOUT_SOLUTION)):
             return None
         checker, vectors = Checker(data, constant=self.constant), step.restored(free.outcome.checked)
         ruling = checker.ray(vectors) if vectors.is_ray else checker.point(vectors, self.settings.tolerance)
-        if not ruling.is_confirmed:
+        if not (is_late or ruling.is_confirmed):
             return None
         outcome = replace(free.outcome, checked=ruling.vectors, accuracy=ruling.accuracy)
         near = Attempt(free.representation, outcome, checker)

@@ -12,7 +12,7 @@ from csdrcore.solver.drift import Drift
 from csdrcore.solver.kkt.point import Point
 from csdrcore.solver.method import Estimate
 from csdrcore.solver.scaled import Scaled
-from csdrcore.solver.verdict.checker import Ruling, Side
+from csdrcore.solver.verdict.ruling import Ruling, Side
 
 _SURE_RAY = 1e-9  # an error that is enough to stop at once
 _POLISHABLE_RAY = 1e-7  # a linear program's estimate that is worth a ruling at once

@@ -12,7 +12,7 @@ import numpy as np
 from csdrcore.common.arrays import Reals
 from csdrcore.solver.kkt.packed import PackedProgram
 from csdrcore.solver.kkt.point import Point
-from csdrcore.solver.verdict.checker import Side
+from csdrcore.solver.verdict.ruling import Side
 
 # Times the size of the point that seemed to be a solution. Less is enough in a direction that gains.
 _RUNAWAY, _GAINFUL_RUNAWAY = 1e3, 10

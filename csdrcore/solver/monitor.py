@@ -16,7 +16,7 @@ from csdrcore.solver.method import Estimate
 from csdrcore.solver.progress import print_effort, print_iteration, wants_progress
 from csdrcore.solver.scaled import Scaled
 from csdrcore.solver.settings import Settings
-from csdrcore.solver.verdict.checker import Side
+from csdrcore.solver.verdict.ruling import Side
 
 _PATIENCE, _PATIENCE_NEAR_THE_END = 25, 5  # iterations without progress
 _NEAR = 1e-5  # an accuracy

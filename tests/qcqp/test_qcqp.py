@@ -79,3 +79,18 @@ def test_a_box_written_with_linear_terms_gives_a_certified_bound(low, high):
     corners = np.array(list(product((low, high), repeat=n)))
     assert result.objective - 1e-4 * abs(result.objective) < result.lower_bound
     assert result.lower_bound <= (2 * np.einsum("ki,ij,kj->k", corners, W, corners) + corners @ b).min()
+
+
+@pytest.mark.parametrize("radius", [3e-4, 1.0])
+@pytest.mark.parametrize("idle", [1e6, 1e12, 1e20])
+def test_an_idle_limit_changes_nothing(radius, idle):
+    Q = np.diag([2.0, -1.0, 3.0])  # the least is at x = (0, -radius, 0)
+    limits = [(np.eye(3), radius**2), (np.diag([1.0, 0, 0]), idle)]
+    result = csdr.qcqp.solve((Q, [0, radius, 0]), inequalities=limits)
+    assert result.status == "optimal"
+    assert [result.objective, result.lower_bound, result.cost] == pytest.approx([-2 * radius**2] * 3, rel=1e-5)
+
+
+def test_a_far_limit_that_binds_is_kept():
+    result = csdr.qcqp.solve(-np.eye(2), inequalities=[(np.diag([1.0, 0]), 1.0), (np.diag([0, 1.0]), 1e6)])
+    assert (result.status, result.objective) == ("optimal", pytest.approx(-1e6 - 1, rel=1e-6))

@@ -122,3 +122,30 @@ def test_a_stable_state_keeps_its_answer_in_a_wide_box(box):
     constraints = [x[0] == 1, x[1:] == 0.6 * x[:-1] + u, cp.abs(u) <= 1, cp.abs(x) <= box]
     problem = cp.Problem(cp.Minimize(cp.square(x[80] - 5)), constraints)
     assert (problem.solve(solver=Solver(threads=1)), problem.status) == (pytest.approx(2.5**2, rel=1e-5), "optimal")
+
+
+def test_a_doubt_that_no_iteration_is_left_for_is_not_called_optimal():
+    problem, value = decay(0.9, 170, 1e9, False)
+    program = csdr.convert(cvxpy_program(problem))  # which keeps all rows
+    solutions = [csdr.solve(program, max_iterations=limit, threads=1) for limit in (*range(4, 16), 100)]
+    assert any("loose bound" in solution.message for solution in solutions)
+    assert solutions[-1].status == "optimal"
+    assert all(each.objective == pytest.approx(-value, rel=1e-5) for each in solutions if each.status == "optimal")
+
+
+def cvxpy_program(problem):
+    data = problem.get_problem_data(cp.CLARABEL)[0]
+    A, b, equalities = data["A"].tocsr(), data["b"], data["dims"].zero
+    return csdr.ConeProgram(data["c"], A[equalities:], b[equalities:], None, A[:equalities], b[:equalities])
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+@pytest.mark.parametrize(("power", "size"), [(2, 1e9), (2, 1e12), (3, 5e8), (5, 2e4), (5, 1e6), (8, 1e3)])
+@pytest.mark.parametrize("has_room", [True, False])
+def test_a_huge_power_is_no_proof_of_infeasibility(power, size, has_room):
+    x = cp.Variable(2)
+    limits = [x >= 0, cp.sum(x) == 2 * size] + [x <= 0.9 * size] * (not has_room)
+    problem = cp.Problem(cp.Minimize(cp.sum(cp.power(x, power)) / size**power), limits)
+    with suppress(cp.SolverError):
+        problem.solve(solver=Solver(threads=1))
+    assert problem.value in ((None, pytest.approx(2, rel=1e-3)) if has_room else (np.inf,))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from csdrcore.common.arrays import Flags, Reals, starts_of
+from csdrcore.common.arrays import Flags, Indices, Numbers, Reals, starts_of
 from csdrcore.conversion.program import Entries, ProgramData
 from csdrcore.conversion.vectors import Vectors, sorted_column, values_at
 
@@ -17,12 +17,6 @@ def _linear_constants(data: ProgramData) -> Reals:
     return np.bincount(h.rows[h.rows < linear], h.values.real[h.rows < linear], linear).astype(float)
 
 
-def _largest_in_rows(rows: np.ndarray, values: np.ndarray, count: int) -> Reals:
-    largest = np.zeros(count)
-    np.maximum.at(largest, rows, np.abs(values))
-    return largest
-
-
 def idle_rows(data: ProgramData) -> "DroppedRows | None":
     """Those that hold and have no variable. One with no slack would leave the program no interior."""
     G, is_idle = data.G, _linear_constants(data) >= 0
@@ -30,23 +24,29 @@ def idle_rows(data: ProgramData) -> "DroppedRows | None":
     return DroppedRows.of(data, is_idle)
 
 
+def stand_for_infinity(constants: Reals, is_bound: Flags, rows: Indices, coefficients: Numbers) -> Flags:
+    """The bounds that lie beyond a wide gap. A distance is a constant over the largest coefficient in its row."""
+    is_bound, largest = is_bound & (constants > _FAR), np.zeros(len(constants))
+    np.maximum.at(largest, rows, np.abs(coefficients))
+    distances = np.abs(constants) / np.where(largest > 0, largest, np.inf)
+    if not distances[~is_bound].any():
+        return np.zeros(len(constants), bool)  # they are all the data there is
+    nearest = max(1.0, distances[~is_bound].max())
+    ordered = np.append(nearest, np.sort(distances[distances > nearest]))
+    beyond_gaps = ordered[1:][ordered[1:] > _FAR * ordered[:-1]]
+    return distances >= beyond_gaps.min(initial=np.inf)
+
+
 def far_rows(data: ProgramData) -> "DroppedRows | None":
     """Those that stand for infinity, by the look of their constants. Unlike idle ones, they may turn out to bind."""
     G, h, linear, constants = data.G, data.h, data.cone.linear, _linear_constants(data)
     if constants.max(initial=0.0) <= _FAR:
         return None
-    # The cones count as one row. A distance is a constant over the largest coefficient beside it.
+    # The cones count as one row.
     rows = np.append(np.minimum(G.rows, linear), linear + 1 + data.A.indices)
-    largest = _largest_in_rows(rows, np.append(G.values, data.A.data), linear + 1 + len(data.b))
-    of_cones = np.abs(h.values[h.rows >= linear]).max(initial=0.0)
-    distances = np.abs(np.concatenate([constants, [of_cones], data.b])) / np.where(largest > 0, largest, np.inf)
-    is_bound = np.append(constants > _FAR, np.zeros(1 + len(data.b), bool))
-    if not distances[~is_bound].any():
-        return None  # they are all the data there is
-    nearest = max(1.0, distances[~is_bound].max())
-    ordered = np.append(nearest, np.sort(distances[distances > nearest]))
-    beyond_gaps = ordered[1:][ordered[1:] > _FAR * ordered[:-1]]
-    return DroppedRows.of(data, distances[:linear] >= beyond_gaps.min(initial=np.inf))
+    constants = np.concatenate([constants, [np.abs(h.values[h.rows >= linear]).max(initial=0.0)], data.b])
+    is_far = stand_for_infinity(constants, np.arange(len(constants)) < linear, rows, np.append(G.values, data.A.data))
+    return DroppedRows.of(data, is_far[:linear])
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from csdrcore.opf.bound.relaxation import RelaxedModel
 from csdrcore.opf.bound.start import starting_point
 from csdrcore.solver.application import Application
 from csdrcore.solver.method import Start
-from csdrcore.solver.verdict.checker import Ruling
+from csdrcore.solver.verdict.ruling import Ruling
 
 _WANTED, _PROVED = 2, 10  # tolerances by which the bound may lag: to stop iterating, and to vouch for x
 

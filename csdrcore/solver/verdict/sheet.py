@@ -20,7 +20,10 @@ ROUNDING = 8 * _EPSILON  # of a sum, as a share of its terms
 
 
 class Reading(NamedTuple):
-    """A vector on the sheet's rows. `doubt` is what its last digits leave open where a rotation subtracts them."""
+    """A vector on the sheet's rows. `doubt` is what its last digits leave open where a rotation subtracts them.
+
+    For z, `values` are the least that keep it in its cone, and it may lie up to `doubt` above them.
+    """
 
     values: Numbers
     doubt: Reals
@@ -97,7 +100,19 @@ class Sheet:
         return self._read(s, np.zeros(len(self.data.b)), self.units.rows / self.units.primal)
 
     def read_z(self, y: Reals, z: sp.csc_array) -> Reading:
-        return self._read(z, y, 1 / (self.units.rows * self.units.dual))
+        read = self._read(z, y, 1 / (self.units.rows * self.units.dual))
+        return self._kept_in_cone(read) if self.rotated.any() else read
+
+    def _kept_in_cone(self, z: Reading) -> Reading:
+        """A head that is lost in rounding must not count as zero in its equation, and as positive in its cone."""
+        heads, least, most = self.heads[self.rotated], z.values.copy(), (z.values + z.doubt).real
+        squares = z.values[: self.cone.offsets[0]].real ** 2
+        squares[heads] = squares[heads + 1] = 0
+        tails = np.add.reduceat(squares, self.heads)[self.rotated] / 2
+        for own, other in ((heads, heads + 1), (heads + 1, heads)):
+            needed = np.divide(tails, most[other], out=np.zeros(len(tails)), where=most[other] > 0)
+            least[own] = np.clip(needed, most[own] - 2 * z.doubt[own], most[own])
+        return Reading(least, most - least.real)
 
     def dot(self, first: Numbers, second: Numbers) -> float:
         return float(np.vdot(first, self.copies * second).real)
@@ -105,6 +120,14 @@ class Sheet:
     def column_sums(self, matrix: sp.csc_array, z: Numbers) -> Reals:
         """G'z + A'y."""
         return ((self.copies * z.conj()) @ matrix).real
+
+    def misses(self, matrix: sp.csc_array, z: Reading, costs: Reals | float) -> Reals:
+        """The least magnitudes of G'z + A'y + costs that the doubt allows."""
+        residual = self.column_sums(matrix, z.values) + costs
+        if not z.doubt.any():
+            return np.abs(residual)
+        either_way, net = self.column_terms(z.doubt), self.column_sums(self.clean_matrix, z.doubt)
+        return np.maximum(np.abs(residual) - np.maximum(either_way - np.sign(residual) * net, 0) / 2, 0)
 
     def column_terms(self, sizes: Reals) -> Reals:
         """The same for magnitudes."""

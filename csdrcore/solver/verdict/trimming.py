@@ -44,12 +44,12 @@ def _on_vertices(sheet: Sheet, vector: sp.csc_array, kept: Flags, divisor: float
 def trim_z(sheet: Sheet, read: Reading, costs: Reals | float, allowed: float, rounds: int) -> Trimmed:
     """An equation of G'z + A'y + costs = 0 may miss by the share `allowed` of its terms."""
     vertices, z = sheet.vertices, read.values
-    kept, unsure = np.ones(vertices.count, bool), sheet.column_terms(read.doubt)
+    kept = np.ones(vertices.count, bool)
     for _ in range(rounds):
         sizes = vertices.sizes(z)
         bounds = vertices.means(sizes)
-        residual = np.abs(sheet.column_sums(sheet.clean_matrix, z) + costs)
-        fails = residual > allowed * (sheet.column_terms(bounds) + np.abs(costs)) + unsure
+        misses = sheet.misses(sheet.clean_matrix, Reading(z, read.doubt), costs)
+        fails = misses > allowed * (sheet.column_terms(bounds) + np.abs(costs))
         if not fails.any():
             break
         _drop_smaller_ends(sheet, (sheet.magnitudes @ fails > 0) & (bounds > 0), sizes, kept)

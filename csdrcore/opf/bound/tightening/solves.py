@@ -25,7 +25,7 @@ from csdrcore.opf.model.equations import Model
 from csdrcore.opf.model.estimate import Estimate
 from csdrcore.opf.model.loading import Limits
 from csdrcore.solver.choice import solve_application
-from csdrcore.solver.verdict.checker import Ruling
+from csdrcore.solver.verdict.ruling import Ruling
 
 _MOST_ITERATIONS = 50
 _SHARE_OF_GAP, _LOOSEST = 0.01, 1e-4  # a part's tolerance: of what it has to gain, and of the cost
