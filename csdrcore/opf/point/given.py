@@ -1,6 +1,7 @@
 """The operating point that a case holds: what the check says of it, and the states that it may stand for."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,17 +13,17 @@ from csdrcore.opf.model.names import LIMITS, owner_of
 from csdrcore.opf.model.problem import Problem
 from csdrcore.opf.model.ranking import leading
 from csdrcore.opf.point import check
-from csdrcore.opf.point.polish import polish
+from csdrcore.opf.point.polish import stiffness
+from csdrcore.opf.point.projection import projected
 from csdrcore.opf.point.state import State, state_from_voltages
 from csdrcore.opf.tables import Buses, Check, Flows, Generators, OperatingPoint, Violation
 
 _COLUMNS = {"bus": "VM VA", "gen": "PG QG", "dcline": "DC_PF DC_PT DC_QF DC_QT"}
 # How far a polish may move the point and leave it the same: in p.u. or radians of voltage, and in p.u. of power.
 _VOLTAGE_DIGITS, _POWER_DIGITS = 2e-3, 1e-2
-_ROUNDED_VOLTAGE = 1e-3  # p.u., the error of three decimals at both ends of a branch
+_ROUNDED_VOLTAGE = 1.5e-3  # p.u., the error of three decimals at both ends of a branch, behind a tap
 _FEW_DIGITS, _LEAST_LEEWAY = 5e-5, 0.05  # a rounding error that allows all of that, and the share that needs none
-_GIVES = 3e-3, 1.0  # of the dispatch in a polish; rounding usually harms the voltages far more
-_MOST_DECIMALS = 5
+_MOST_DECIMALS, _LEAST_DOUBT = 5, 1e-6  # with more digits, a solver's tolerance is the larger error
 _SAME_POWER = 1e-4  # share of PG that rounded voltages may explain
 _NAMES = {
     "balance": "power balance", "flow": "rating", "capability": "capability curve", "power_factor": "power factor",
@@ -48,8 +49,7 @@ def _is_nearly_balanced(model: Model, v: Numbers, pieces: Reals) -> bool:
     """Most files hold no solution, and this finds that out quickly."""
     powers = (model.forms @ State(np.abs(v), np.angle(v), pieces).products(model))[model.balance]
     mismatch = np.abs(powers + model.demand - model.injection @ pieces).reshape(2, -1)
-    stiffness = np.bincount(np.append(model.source, model.target), np.tile(model.network.magnitude, 2), model.buses)
-    return bool((mismatch <= _POWER_DIGITS + _ROUNDED_VOLTAGE * stiffness).all())
+    return bool((mismatch <= _POWER_DIGITS + _ROUNDED_VOLTAGE * stiffness(model)).all())
 
 
 def _rounding(values: Reals) -> float:
@@ -58,11 +58,31 @@ def _rounding(values: Reals) -> float:
     return 0.5 * 10.0**-decimals
 
 
-def _leeway(case: Case) -> float:
-    """The share of the longest polish that the point's digits call for."""
-    (vm, va), (pg, qg) = _columns(case, "bus"), _columns(case, "gen")
-    error = max(_rounding(vm), np.deg2rad(_rounding(va)), max(_rounding(pg), _rounding(qg)) / case.base_mva)
-    return float(np.clip(error / _FEW_DIGITS, _LEAST_LEEWAY, 1))
+class _Digits(NamedTuple):
+    """The rounding error of each column, in p.u. or radians."""
+
+    vm: float
+    va: float
+    pg: float
+    qg: float
+
+    @classmethod
+    def of(cls, case: Case) -> "_Digits":
+        (vm, va), (pg, qg) = _columns(case, "bus"), _columns(case, "gen")
+        return cls(_rounding(vm), np.deg2rad(_rounding(va)), *(_rounding(power) / case.base_mva for power in (pg, qg)))
+
+    @property
+    def leeway(self) -> float:
+        """The share of the longest polish that they call for."""
+        return float(np.clip(max(self) / _FEW_DIGITS, _LEAST_LEEWAY, 1))
+
+
+def _doubts(model: Model, digits: _Digits) -> Reals:
+    """For each magnitude, angle and piece."""
+    of_quantities = np.full(len(model.dispatch.lower), digits.qg)
+    of_quantities[model.dispatch.parts["pg"]] = digits.pg
+    of_pieces = of_quantities @ abs(model.pieces.to_quantities)
+    return np.maximum(np.append(np.repeat([digits.vm, digits.va], model.buses), of_pieces), _LEAST_DOUBT)
 
 
 def _dc_loss_errors(case: Case) -> Reals:
@@ -72,12 +92,12 @@ def _dc_loss_errors(case: Case) -> Reals:
     return errors[in_service(case, "dcline")] / case.base_mva
 
 
-def _costs_the_same(model: Model, quantities: Reals, polished: Reals) -> bool:
+def _costs_the_same(model: Model, digits: _Digits, quantities: Reals, polished: Reals) -> bool:
     """But for what the decimals of PG leave open. Otherwise the polished point's cost would not be the caller's."""
-    pieces, powers = model.pieces, _columns(model.case, "gen")[0]
+    pieces = model.pieces
     given = pieces.filled(quantities)
     slopes = pieces.linear + (2 * pieces.quadratic + 3 * pieces.cubic * given) * given
-    doubt = _rounding(powers) / model.case.base_mva + _SAME_POWER * _leeway(model.case) * np.abs(given)
+    doubt = digits.pg + _SAME_POWER * digits.leeway * np.abs(given)
     beyond_limits = np.abs(pieces.to_quantities @ given - quantities)[model.dispatch.parts["pg"]]
     is_inside = (beyond_limits <= doubt[: len(beyond_limits)] + check.FEASIBLE).all()
     return bool(is_inside and abs(slopes @ (polished - given)) <= np.abs(slopes) @ doubt)
@@ -91,22 +111,24 @@ def given_states(model: Model) -> Iterator[State]:
         v, quantities = _as_given(model)
         if not _is_nearly_balanced(model, v, pieces := model.pieces.filled(quantities)):
             return
-    state, network, leeway = state_from_voltages(model, v, pieces), model.network, _leeway(model.case)
+    state, network, digits = state_from_voltages(model, v, pieces), model.network, _Digits.of(model.case)
 
     def is_near(other: State) -> bool:
         voltages = np.append(other.magnitudes - state.magnitudes, other.angles - state.angles)
         powers = np.append(model.pieces.to_quantities @ other.pieces - quantities, _dc_loss_errors(model.case))
-        return bool((np.append(np.abs(voltages) / _VOLTAGE_DIGITS, np.abs(powers) / _POWER_DIGITS) <= leeway).all())
+        return bool(
+            (np.append(np.abs(voltages) / _VOLTAGE_DIGITS, np.abs(powers) / _POWER_DIGITS) <= digits.leeway).all()
+        )
 
     if not is_near(State(np.clip(state.magnitudes, network.vmin, network.vmax), state.angles, pieces)):
         return
-    if not _costs_the_same(model, quantities, pieces):  # which lie within their limits
+    if not _costs_the_same(model, digits, quantities, pieces):  # which lie within their limits
         return
     yield state
-    for give in _GIVES:
-        polished = polish(model, state, _ROUNDED_VOLTAGE, give)
-        if polished is not None and is_near(polished) and _costs_the_same(model, quantities, polished.pieces):
-            yield polished
+    reach = digits.leeway * np.repeat([_VOLTAGE_DIGITS, _POWER_DIGITS], [2 * model.buses, len(pieces)])
+    nearest = projected(model, state, _doubts(model, digits), reach)
+    if nearest is not None and is_near(nearest) and _costs_the_same(model, digits, quantities, nearest.pieces):
+        yield nearest
 
 
 def _point(model: Model) -> OperatingPoint:

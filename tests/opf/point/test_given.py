@@ -59,6 +59,12 @@ def test_a_rounded_point_far_from_the_optimum_keeps_its_cost(prices):
     assert csdr.opf.solve(case).given_cost == pytest.approx(csdr.opf.check(case).cost, rel=1e-4)
 
 
+@pytest.mark.parametrize("name", ["case30", "case39", "pglib_opf_case89_pegase__api", "pglib_opf_case118_ieee__api"])
+def test_a_rounded_optimum_is_recognized_though_many_limits_bind(name):
+    best = csdr.opf.solve(name, local=True)
+    assert csdr.opf.solve(rounded(solved_case(best))).given_cost == pytest.approx(best.upper_bound, rel=2e-4)
+
+
 @pytest.mark.parametrize(("written", "excess"), [(rounded, 0.87), (replace, 0.04)], ids=["few digits", "all"])
 def test_a_generator_beyond_its_limit_is_no_matter_of_digits(written, excess):
     case = written(solved_case(csdr.opf.solve("pglib_opf_case5_pjm", local=True)))
