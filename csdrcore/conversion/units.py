@@ -18,8 +18,9 @@ _SIDE_WEIGHT = 0.02  # of c and h beside the matrix: enough to settle what it le
 _FITTING_STEPS, _RUIZ_STEPS = 60, 4
 # In binary orders of magnitude: the spread of data that needs no fitting, and what a fit must gain to be trusted.
 _EVEN_SPREAD, _WORTHWHILE_GAIN = 2.0, 0.7
-# Likewise: units that span so much more than the data does are not the caller's, unless they leave next to no spread.
-_DRIFT, _EXACT_FIT = 4, 0.5
+# Likewise: units that span so much more than the data does are not the caller's, unless they leave next to no spread,
+# or only a small share of it.
+_DRIFT, _EXACT_FIT, _CLOSE_FIT = 4, 0.5, 0.35
 _WIDE_SIDE, _BENT = 12, 0.01  # likewise: a span of c or h that can mislead a fit, and the unevenness that shows it
 LOOSE, _LOOSEST = 100, 1e12  # times the data, for a bound
 _WIDEST = 250  # binary orders of magnitude of a vertex's factor, so that products of four cannot overflow
@@ -165,7 +166,8 @@ class Units:
         if may_fit and (spread := units.spread(program)) > _EVEN_SPREAD:
             fitted = cls._with_columns(program, vertices, _fitted_factors(program, vertices, variables), variables)
             left, sides = fitted.spread(program), max(_span(program.h), _span(program.c))
-            has_drifted = left > _EXACT_FIT and _span(fitted.rows) > _span(program.matrix.data) + 2 * sides + _DRIFT
+            is_close = left <= max(_EXACT_FIT, _CLOSE_FIT * spread)
+            has_drifted = not is_close and _span(fitted.rows) > _span(program.matrix.data) + 2 * sides + _DRIFT
             if left < spread - _WORTHWHILE_GAIN and not has_drifted:
                 units = replace(fitted, is_fitted=True)
         h = program.h * units.rows

@@ -1,4 +1,4 @@
-"""Ordinary models whose columns or equalities are nearly dependent."""
+"""Ordinary models whose columns or equalities are nearly dependent, or whose units are far apart."""
 
 from contextlib import suppress
 
@@ -140,3 +140,29 @@ def test_a_bound_that_holds_anyway_does_not_hide_a_trend(norm, bound):
     with suppress(cp.SolverError):
         problem.solve(solver=Solver(threads=1))
     assert problem.status in (None, "user_limit") or problem.value == pytest.approx(expected, rel=1e-3)
+
+
+def resonator(hertz, damping, most=None):
+    """The bounded-real lemma in SI units, and the peak gain that it should find."""
+    w, P, gain, zero = 2 * np.pi * hertz, cp.Variable((2, 2), symmetric=True), cp.Variable((1, 1)), np.zeros((1, 1))
+    A, B, C = np.array([[0, 1], [-(w**2), -2 * damping * w]]), np.array([[0], [w**2]]), np.array([[1.0, 0]])
+    lemma = cp.bmat([[A.T @ P + P @ A, P @ B, C.T], [B.T @ P, -gain, zero], [C, zero, -gain]])
+    problem = cp.Problem(cp.Minimize(gain), [P >> 0, lemma << 0] + ([] if most is None else [gain <= most]))
+    return problem, 1 / (2 * damping * np.sqrt(1 - damping**2))
+
+
+@pytest.mark.parametrize("hertz", [1, 2e4, 1e5, 1e7])
+@pytest.mark.parametrize("damping", [0.002, 0.05])
+def test_a_fast_resonance_in_si_units_is_seen(hertz, damping):
+    (problem, peak), (capped, _) = resonator(hertz, damping), resonator(hertz, damping, most=2)
+    assert (problem.solve(solver=Solver(threads=1)), problem.status) == (pytest.approx(peak, rel=1e-4), "optimal")
+    assert capped.solve(solver=Solver(threads=1)) == np.inf
+
+
+def test_a_tiny_diagonal_is_measured_by_its_own_coefficients(monkeypatch):
+    """Where the units stay poor, the checker is all that is left."""
+    monkeypatch.setattr("csdrcore.conversion.units._CLOSE_FIT", 0.0)
+    problem, peak = resonator(1e5, 0.05)
+    with suppress(cp.SolverError):
+        problem.solve(solver=Solver(threads=1))
+    assert problem.value in (None, pytest.approx(peak, rel=1e-2))

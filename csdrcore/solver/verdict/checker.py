@@ -76,7 +76,7 @@ class Checker:
         sheet, vertices, constants = self.sheet, self.sheet.vertices, self.sheet.clean.h
         slack, terms = sheet.h - sheet.matrix @ x, sheet.magnitudes @ np.abs(x)
         constant, at_vertices, left = vertices.sizes(constants), vertices.sizes(terms), vertices.sizes(slack)
-        own = np.where(constant > 0, constant, sheet.typical_h) + at_vertices + left
+        own = np.where(constant > 0, constant, sheet.typical_h * sheet.leverage) + at_vertices + left
         data = np.maximum(constant, max(1.0, binding))
         scales = np.minimum(own, _DATA_ALLOWANCE * np.minimum(data, constant + at_vertices + sheet.callers_size))
         margins = vertices.sizes(vertices.forcing(constants))

@@ -11,12 +11,13 @@ from csdrcore.common.arrays import Numbers, Reals, starts_of, sums_at
 from csdrcore.conversion.noise import without_noise
 from csdrcore.conversion.program import ProgramData
 from csdrcore.conversion.rotation import turned, with_rotated_cones
-from csdrcore.conversion.units import Numerals, Units, typical
+from csdrcore.conversion.units import Numerals, Units, scaled_maxima, typical
 from csdrcore.conversion.vectors import values_at
 from csdrcore.conversion.vertices import Vertices
 
 _EPSILON = float(np.finfo(float).eps)
 ROUNDING = 8 * _EPSILON  # of a sum, as a share of its terms
+_LEVERAGE_ALLOWANCE = 10  # units are only roughly balanced
 
 
 class Reading(NamedTuple):
@@ -77,6 +78,13 @@ class Sheet:
             return np.inf
         own = Units.of_data(self._numerals, self.vertices, len(self.c), may_fit=False)
         return (self.units.factors / own.factors) ** 2 * own.primal / self.units.primal
+
+    @cached_property
+    def leverage(self) -> Reals:
+        """At each vertex, the largest coefficient on its diagonal, or 1. Those beside it may have set its unit."""
+        in_rows = scaled_maxima(self.magnitudes, np.ones(len(self.h)), np.ones(len(self.c)))[0]
+        largest = self.vertices.sizes(in_rows)
+        return np.where(largest > 0, np.minimum(_LEVERAGE_ALLOWANCE * largest, 1), 1)
 
     def _stacked(self, data: ProgramData) -> tuple[sp.csc_array, Numbers, Numbers]:
         G = data.G
