@@ -29,7 +29,7 @@ _BESIDE_FORCING = _Limit(1e-13, 1e-9), _Limit(2e-15, 1e-7)
 _BESIDE_BOUNDS = _Limit(1e-13, 1e-12)  # a bound may be 1e20 and mean nothing by it
 _BESIDE_BOTH = _Limit(2e-15, 1e-7), _Limit(1e-10, 1e-7)  # beside the bounds, and also beside the others
 _SUSPECT = _Limit(2e-15, np.inf)
-_COEFFICIENT_SHARE = 2e-15
+_COEFFICIENT = _Limit(2e-15, 1e-3)  # a companion matrix in SI units has ones beside 1e30
 # What cancellation leaves: its most binary digits, its range as a share of the operands, and the most that it can be.
 _REMAINDER_BITS, _REMAINDER_RANGE, _LARGEST_REMAINDER = 10, (1e-22, 1e-13), 1e-10
 
@@ -53,7 +53,7 @@ def _are_remainders(sizes: Reals, beside: Reals | float) -> Flags:
 def _noisy_coefficients(rows: Indices, columns: Indices, sizes: Reals, shape: tuple[int, int]) -> Flags:
     """Tiny in their row and column, which ordinary entries join. Where none do, the two may just have other units."""
     in_row, in_column = _maxima(rows, sizes, shape[0])[rows], _maxima(columns, sizes, shape[1])[columns]
-    is_tiny = (sizes > 0) & (sizes <= _COEFFICIENT_SHARE * np.minimum(in_row, in_column))
+    is_tiny = (sizes > 0) & (sizes <= np.minimum(_COEFFICIENT.share * np.minimum(in_row, in_column), _COEFFICIENT.most))
     if is_tiny.any():
         ordinary = (sizes > 0) & ~is_tiny
         part = components(sum(shape), rows[ordinary], shape[0] + columns[ordinary])

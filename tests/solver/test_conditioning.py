@@ -5,6 +5,7 @@ from contextlib import suppress
 import cvxpy as cp
 import numpy as np
 import pytest
+import scipy.signal
 import scipy.sparse as sp
 
 import csdrcore as csdr
@@ -166,3 +167,12 @@ def test_a_tiny_diagonal_is_measured_by_its_own_coefficients(monkeypatch):
     with suppress(cp.SolverError):
         problem.solve(solver=Solver(threads=1))
     assert problem.value in (None, pytest.approx(peak, rel=1e-2))
+
+
+@pytest.mark.parametrize("corner", [3e5, 3e6])
+def test_the_ones_of_a_companion_matrix_are_no_noise(corner):
+    A, B, C, _ = scipy.signal.tf2ss(*scipy.signal.cheby1(5, 3, corner, analog=True))
+    P, squared_gain = cp.Variable((5, 5), symmetric=True), cp.Variable((1, 1))
+    lemma = cp.bmat([[A.T @ P + P @ A + C.T @ C, P @ B], [B.T @ P, -squared_gain]])
+    problem = cp.Problem(cp.Minimize(squared_gain), [P >> 0, lemma << 0])
+    assert problem.solve(solver=Solver(threads=1)) == pytest.approx(1, rel=1e-4)
