@@ -8,8 +8,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from tqdm import tqdm
-
 from csdrcore.cli import json_output
 from csdrcore.cli.inputs import CASE_FLAGS, solved
 from csdrcore.cli.summary import Row, as_text, write_csv
@@ -59,6 +57,8 @@ def _refuse_early(options: dict[str, Any], summary: Path | None) -> None:
 
 def run(sources: list[str], options: dict[str, Any]) -> int:
     """What is finished is printed and written, also after Ctrl-C."""
+    from tqdm import tqdm  # other commands start sooner without it
+
     summary, wants_json, cores = options.pop("summary", None), options.pop("json", False), available_cores()
     jobs = min(integer(options.pop("jobs", cores), "--jobs", 1), len(sources))
     _refuse_early(options, summary)

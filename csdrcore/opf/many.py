@@ -13,6 +13,7 @@ from functools import partial
 from typing import Any, Unpack
 
 from csdrcore.common.batch import run_jobs
+from csdrcore.common.shelf import Shelf
 from csdrcore.common.workers import available_cores
 from csdrcore.conversion.solution import memory_in
 from csdrcore.errors import CsdrError, InputError
@@ -60,7 +61,7 @@ def _solve_after_last(study: str, options: dict[str, Any], case: Case) -> Result
     keywords: dict[str, Any] = {"start": start, **options}
     result = solve(case, **keywords)
     if result.status == "optimal":
-        shelf = {} if start is None else memory_in(start).shelf
+        shelf = Shelf() if start is None else memory_in(start).shelf
         _worker.last = key, replace(result, _memory=replace(memory_in(result), shelf=shelf))
     return replace(result, _memory=None)
 

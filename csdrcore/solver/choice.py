@@ -20,12 +20,6 @@ class LowRankPlan(NamedTuple):
     allowance: Allowance
 
 
-def _for_solver(request: Request, solver: str, spent: int = 0) -> Request:
-    """After `spent` iterations of another."""
-    left = request.settings.max_iterations - spent
-    return replace(request, settings=replace(request.settings, solver=solver, max_iterations=left))
-
-
 def _needs_conversion(request: Request) -> str | None:
     """What the caller asked for that only a converted program has."""
     if request.conversion is None:
@@ -59,7 +53,7 @@ def low_rank_plan(application: Application, request: Request) -> LowRankPlan | N
 
 def solve_converted(application: Application, decomposition: Decomposition, request: Request) -> Outcome:
     solver = "conelp" if request.settings.solver == "conelp" else "native"
-    return run_method(application, decomposition, _for_solver(request, solver))
+    return run_method(application, decomposition, request.with_solver(solver))
 
 
 def _by_conversion(application: Application, request: Request) -> Outcome:
@@ -69,7 +63,7 @@ def _by_conversion(application: Application, request: Request) -> Outcome:
 
 def _taken_over(application: Application, request: Request, whole: Factored, stalled: Outcome) -> Outcome:
     try:
-        later = _by_conversion(application, _for_solver(request, "native", stalled.iterations))
+        later = _by_conversion(application, request.with_solver("native", stalled.iterations))
     except MemoryLimitError as error:
         application.represent(whole)
         return replace(stalled, message=f"{stalled.message}; the converted solver could not take over: {error}")
@@ -87,7 +81,7 @@ def solve_application(application: Application, request: Request) -> Outcome:
     plan = low_rank_plan(application, request)
     if plan is None:
         return _by_conversion(application, request)
-    outcome = run_method(application, plan.factored, _for_solver(request, "low-rank"), plan.allowance)
+    outcome = run_method(application, plan.factored, request.with_solver("low-rank"), plan.allowance)
     is_final = request.settings.solver == "low-rank" or not outcome.is_short or outcome.stop.is_limit
     if is_final or outcome.iterations >= request.settings.max_iterations:
         return outcome

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from csdrcore.common.arrays import Flags, Indices
+from csdrcore.common.shelf import Shelf
 from csdrcore.conversion.convert import ConversionOptions, decompose
 from csdrcore.conversion.decomposition import Decomposition
 from csdrcore.conversion.factored import Factored
@@ -57,8 +58,7 @@ class Memory:
     options: ConversionOptions | None  # None if the program was converted beforehand
     warmth: Warmth | None
     is_lenient: bool = False  # whether a program of another shape is solved afresh, instead of being refused
-    # Only in a chain of solves that nobody else starts from. Each step leaves there what it built, buffers included.
-    shelf: dict[str, Any] | None = None
+    shelf: Shelf | None = None
 
     def _has_options(self, options: ConversionOptions) -> bool:
         old, new = dict[str, Any](self.options or {}), dict[str, Any](options)

@@ -1,10 +1,11 @@
 """One run of one method."""
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from csdrcore.common.shelf import Shelf
 from csdrcore.common.work import FIRST_RANK
 from csdrcore.common.workers import Stopwatch, Workers
 from csdrcore.conversion.convert import ConversionOptions
@@ -42,8 +43,13 @@ class Request:
     is_wide: bool = False  # whether to start as far out as the loosest bound
 
     @property
-    def shelf(self) -> dict[str, Any] | None:
+    def shelf(self) -> Shelf | None:
         return None if self.memory is None else self.memory.shelf
+
+    def with_solver(self, solver: str, spent: int = 0) -> Self:
+        """After `spent` iterations of another."""
+        left = self.settings.max_iterations - spent
+        return replace(self, settings=replace(self.settings, solver=solver, max_iterations=left))
 
 
 def first_rank(application: Application) -> int:
@@ -116,7 +122,7 @@ def run_method(
     """The settings name the method. The allowance is for the low-rank one."""
     application.represent(representation)
     settings, shelf = request.settings, request.shelf
-    setup: _Setup | None = None if shelf is None else shelf.pop("setup", None)
+    setup = None if shelf is None else shelf.take(_Setup)
     if setup is not None and not setup.serves(representation, request):
         setup = None
     resources = _resources_for(representation, settings) if setup is None else setup.resources
@@ -136,7 +142,7 @@ def run_method(
         with stopwatch("checks"):
             verdict = monitor.verdict(stop, reason)
     if shelf is not None and isinstance(method, LowRank) and resources.room.needed < _MOST_SHELVED:
-        shelf["setup"] = _Setup(representation, settings, resources, scaled, method)
+        shelf.put(_Setup(representation, settings, resources, scaled, method))
     return Outcome(
         **verdict._asdict(),
         stop=stop,

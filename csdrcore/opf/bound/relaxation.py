@@ -63,9 +63,8 @@ class RelaxedModel:
 
     def with_loads(self, model: Model) -> "RelaxedModel | None":
         """For a model that `Model.with_loads` made. None if they change more than c, or ask for other units."""
-        pieces, before, after = model.pieces, np.abs(self.model.loads).sum(), np.abs(model.loads).sum()
-        has_stand_ins = ((pieces.lower < -HUGE) | (pieces.upper > HUGE)).any()
-        if model.forms is not self.model.forms or self.cuts is not None or has_stand_ins:
+        before, after = np.abs(self.model.loads).sum(), np.abs(model.loads).sum()
+        if model.forms is not self.model.forms or self.cuts is not None or _has_huge_limits(model):
             return None
         if not before / _LOAD_CHANGE <= after <= before * _LOAD_CHANGE:
             return None
@@ -81,10 +80,14 @@ class RelaxedModel:
         return bool(((floor > pieces.lower) & at_floor | (ceiling < pieces.upper) & at_ceiling).any())
 
 
+def _has_huge_limits(model: Model) -> bool:
+    return bool(((model.pieces.lower < -HUGE) | (model.pieces.upper > HUGE)).any())
+
+
 def _finite_ranges(model: Model) -> tuple[Reals, Reals]:
     """Replace huge limits by more than the bus could ever take, which changes nothing but the conditioning."""
     pieces = model.pieces
-    if not ((pieces.lower < -HUGE) | (pieces.upper > HUGE)).any():
+    if not _has_huge_limits(model):
         return pieces.lower, pieces.upper
     injection = abs(model.injection)
     most = np.minimum(model.tiled(model.network.vmax), _VOLTAGE_CEILING).max() ** 2

@@ -1,6 +1,7 @@
 """One solve of one relaxation."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -68,19 +69,22 @@ class Plan(Request):
     cuts: Cuts | None = None
     guess: Numbers | None = None  # at the voltages
 
-    def with_solver(self, solver: str) -> "Plan":
-        return replace(self, settings=replace(self.settings, solver=solver))
+
+class _Shelved(NamedTuple):
+    limits: Limits
+    relaxation: RelaxedModel
 
 
 def _relaxation_for(model: Model, limits: Limits, plan: Plan) -> RelaxedModel:
     if plan.shelf is None or plan.cuts is not None:
         return build_relaxation(model, limits, plan.cuts)
-    earlier_limits, earlier = plan.shelf.get("relaxation", (None, None))
-    if np.array_equal(limits, earlier_limits) and (changed := earlier.with_loads(model)) is not None:
-        return changed
-    relaxation = build_relaxation(model, limits)
-    plan.shelf["relaxation"] = limits.copy(), relaxation
-    return relaxation
+    earlier, changed = plan.shelf.take(_Shelved), None
+    if earlier is not None and np.array_equal(limits, earlier.limits):
+        changed = earlier.relaxation.with_loads(model)
+    if earlier is None or changed is None:
+        earlier = _Shelved(limits.copy(), build_relaxation(model, limits))
+    plan.shelf.put(earlier)
+    return changed or earlier.relaxation
 
 
 def run_relaxation(model: Model, limits: Limits, plan: Plan) -> Run:

@@ -2,11 +2,12 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from csdrcore.common.arrays import Numbers, Reals
+from csdrcore.common.shelf import Shelf
 from csdrcore.errors import CsdrWarning
 from csdrcore.opf.case import Case, located
 from csdrcore.opf.model.equations import Model, fingerprint
@@ -35,7 +36,7 @@ class Problem:
         loads: Any = (1.0,),
         ramp: Any = None,
         rating: str | None = None,
-        shelf: dict[str, Any] | None = None,
+        shelf: Shelf | None = None,
     ) -> "Problem":
         """A `shelf` is for one period, and keeps the model for the next case that differs only in its loads."""
         case = apply_preset(source, preset, rating)
@@ -51,10 +52,18 @@ class Problem:
         return cls(model, preset, demand, ramps, notes, not left_out)
 
 
-def _shelved(case: Case, objective: str, loads: Numbers, shelf: dict[str, Any]) -> Model:
-    key, (earlier_key, earlier) = (objective, fingerprint(case)), shelf.get("model", (None, None))
-    model = earlier.with_loads(case, loads) if key == earlier_key else Model.of(case, objective, loads, None)
-    shelf["model"] = key, model
+class _Shelved(NamedTuple):
+    key: tuple[object, ...]
+    model: Model
+
+
+def _shelved(case: Case, objective: str, loads: Numbers, shelf: Shelf) -> Model:
+    key, earlier = (objective, fingerprint(case)), shelf.take(_Shelved)
+    if earlier is not None and key == earlier.key:
+        model = earlier.model.with_loads(case, loads)
+    else:
+        model = Model.of(case, objective, loads, None)
+    shelf.put(_Shelved(key, model))
     return model
 
 

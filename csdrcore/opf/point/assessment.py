@@ -10,7 +10,7 @@ from csdrcore.common.arrays import Reals
 from csdrcore.opf.model.estimate import Estimate
 from csdrcore.opf.model.problem import Problem
 from csdrcore.opf.point import check
-from csdrcore.opf.point.given import given_states
+from csdrcore.opf.point.digits import given_states
 from csdrcore.opf.point.limits import limit_fields
 from csdrcore.opf.point.local import LocalSolver
 from csdrcore.opf.point.polish import polish

@@ -18,6 +18,7 @@ _STEPS, _TARGET, _SOFTNESS, _TO_BOUNDARY = 25, 1e-7, 1e-14, 0.99
 # the state less far than rounding did.
 _FIRST_CENTRE, _CENTRING, _LEAST_CENTRE = 10, 0.3, 0.1
 _LEAST_LENGTH = 1e-3  # of a step
+_OVERSHOOT = 4  # times the reach, as the first steps keep far from the limits
 
 
 class _Conditions:
@@ -71,7 +72,7 @@ def _length(values: Reals, targets: Reals) -> float:
 
 
 def projected(model: Model, state: State, doubts: Reals, reach: Reals) -> State | None:
-    """Each unknown's change is weighed by its doubt, and may not exceed its reach. The result needs to be checked."""
+    """Each unknown's change is weighed by its doubt, and should be within its reach. The caller checks the result."""
     conditions = _Conditions(model, state, doubts, reach)
     if not conditions.may_be_met:
         return None
@@ -95,7 +96,7 @@ def projected(model: Model, state: State, doubts: Reals, reach: Reals) -> State 
         x = x + length * (conditions.start - conditions.freedom**2 * (found @ derivatives) - x)
         slacks += length * (new_slacks - slacks)
         multipliers += _length(multipliers, new_multipliers) * (new_multipliers - multipliers)
-        if not (np.abs(x - conditions.start) <= reach).all():
+        if not (np.abs(x - conditions.start) <= _OVERSHOOT * reach).all():
             return None
         values, derivatives = conditions.at(x)
         if conditions.are_met(values) or length < _LEAST_LENGTH:

@@ -73,6 +73,25 @@ def test_a_generator_beyond_its_limit_is_no_matter_of_digits(written, excess):
     assert csdr.opf.solve(case).given_cost is None
 
 
+@pytest.mark.parametrize("decimals", [(6, 6), (3, 2), (3, 1)])
+def test_idle_dear_generators_stay_idle_in_a_rounded_point(decimals):
+    case = csdr.opf.read_case("case9")
+    shedding, costs = np.zeros((3, case.gen.shape[1])), np.tile([2, 0, 0, 3, 0, 1e4, 0], (3, 1))
+    shedding[:, 0], shedding[:, 5:9] = [5, 7, 9], [1, 100, 1, 50]
+    case = replace(case, gen=np.vstack([case.gen, shedding]), gencost=np.vstack([case.gencost, costs]))
+    case = solved_case(csdr.opf.solve(case, local=True))
+    case.bus[:, [col.VM, col.VA]] = case.bus[:, [col.VM, col.VA]].round(decimals[0])
+    case.gen[:, [col.PG, col.QG]] = case.gen[:, [col.PG, col.QG]].round(decimals[1])
+    assert csdr.opf.solve(case).given_cost == pytest.approx(5296.686, rel=10.0 ** -decimals[1] / 100 + 1e-5)
+
+
+@pytest.mark.parametrize(("written", "excess"), [(rounded, 0.5), (replace, 0.07)], ids=["few digits", "all"])
+def test_reactive_power_beyond_its_limit_is_no_matter_of_digits(written, excess):
+    case = written(solved_case(csdr.opf.solve("case9", local=True)))
+    case.gen[0, col.QMAX] = case.gen[0, col.QG] - excess
+    assert csdr.opf.solve(case).given_cost is None
+
+
 def test_a_polish_does_not_lower_the_given_losses():
     case = solved_case(csdr.opf.solve("case9", objective="losses", local=True))
     case.gen[0, col.PG] += 0.03

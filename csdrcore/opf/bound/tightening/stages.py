@@ -77,7 +77,7 @@ class Stages:
         return aim >= self.target or aim - self.bound > _PAYING * (self.upper - self.bound)
 
     def _left(self, search: Search | None = None, spent: int = 0) -> float:
-        """Iterations, which a search's proof may limit as well."""
+        """Iterations, which a search's proof may limit as well. It notes in `limit` what leaves the fewest."""
         budget, size = self.budget, 0 if search is None else search.size
         limits = {
             Limit.TIME if budget.is_timed else Limit.GAIN: budget.left,

@@ -1,0 +1,124 @@
+"""The feasible states that a case's own point may stand for, given the digits that it was written with."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from csdrcore.common.arrays import Numbers, Reals
+from csdrcore.opf import columns as col
+from csdrcore.opf.case import Case, in_service
+from csdrcore.opf.model.equations import Model
+from csdrcore.opf.point.check import FEASIBLE
+from csdrcore.opf.point.given import as_given, point_columns
+from csdrcore.opf.point.linearization import unknowns_of
+from csdrcore.opf.point.polish import stiffness
+from csdrcore.opf.point.projection import projected
+from csdrcore.opf.point.state import State, state_from_voltages
+
+# How far a number may move and leave the point the same: so many rounding errors, but within these ends. They are
+# in p.u. or radians. The lower ones allow for the tolerance of the solver that wrote it.
+_ROUNDINGS, _VOLTAGE_REACH, _POWER_REACH = 5, (1e-4, 2e-3), (5e-4, 1e-2)
+_MOST_DECIMALS, _LEAST_DOUBT = 6, 1e-6
+_ROUNDED_VOLTAGE = 1.5e-3  # p.u., the error of three decimals at both ends of a branch, behind a tap
+_SAME_POWER = 5e-6  # share of PG that a solver's tolerance may explain
+_AT_A_LIMIT = 0.2  # share of its doubt that a piece keeps there, as it was most likely at that limit before
+
+
+def _rounding(values: Reals) -> float:
+    """Half a unit of their last decimal."""
+    decimals = next((k for k in range(_MOST_DECIMALS) if np.array_equal(values, values.round(k))), _MOST_DECIMALS)
+    return 0.5 * 10.0**-decimals
+
+
+class _Errors(NamedTuple):
+    """Of rounding, in p.u. or radians."""
+
+    voltages: Reals  # the magnitudes, and then the angles
+    quantities: Reals
+
+    @classmethod
+    def of(cls, model: Model) -> "_Errors":
+        case, parts = model.case, model.dispatch.parts
+        (vm, va), (pg, qg) = point_columns(case, "bus"), point_columns(case, "gen")
+        quantities = np.full(len(model.dispatch.lower), _rounding(point_columns(case, "dcline")))
+        quantities[parts["pg"]], quantities[parts["qg"]] = _rounding(pg), _rounding(qg)
+        return cls(np.repeat([_rounding(vm), np.deg2rad(_rounding(va))], model.buses), quantities / case.base_mva)
+
+
+def _is_nearly_balanced(model: Model, v: Numbers, pieces: Reals) -> bool:
+    """Most files hold no solution, and this finds that out quickly."""
+    powers = (model.forms @ State(np.abs(v), np.angle(v), pieces).products(model))[model.balance]
+    mismatch = np.abs(powers + model.demand - model.injection @ pieces).reshape(2, -1)
+    return bool((mismatch <= _POWER_REACH[1] + _ROUNDED_VOLTAGE * stiffness(model)).all())
+
+
+def _dc_loss_errors(case: Case) -> Reals:
+    """In p.u. The model has only the sending end's power."""
+    (sent, received, *_), lines = point_columns(case, "dcline"), case.dcline
+    errors = received - (sent - lines[:, col.DC_LOSS0] - lines[:, col.DC_LOSS1] * sent)
+    return errors[in_service(case, "dcline")] / case.base_mva
+
+
+class _Surroundings:
+    """The states that count as the given one."""
+
+    def __init__(self, model: Model, state: State, quantities: Reals) -> None:
+        self._model, self._state, self._quantities, self._errors = model, state, quantities, _Errors.of(model)
+        pieces, given = model.pieces, state.pieces
+        self._owners = abs(pieces.to_quantities)
+        self._slopes = pieces.linear + (2 * pieces.quadratic + 3 * pieces.cubic * given) * given
+        self._voltage_reach = np.clip(_ROUNDINGS * self._errors.voltages, *_VOLTAGE_REACH)
+        self._power_reach = np.clip(_ROUNDINGS * self._errors.quantities, *_POWER_REACH)
+
+    @property
+    def reach(self) -> Reals:
+        return np.append(self._voltage_reach, self._power_reach @ self._owners)
+
+    def _price(self) -> float:
+        """The highest of any piece in use. One that is idle may cost a thousand times more."""
+        return float(np.abs(self._slopes[self._state.pieces != 0]).max(initial=0.0))
+
+    def doubts(self) -> Reals:
+        """How readily each unknown moves."""
+        pieces, given, slopes = self._model.pieces, self._state.pieces, np.abs(self._slopes)
+        of_pieces = np.maximum(self._errors.quantities @ self._owners, _LEAST_DOUBT)
+        of_pieces[(given == pieces.lower) | (given == pieces.upper)] *= _AT_A_LIMIT
+        if price := self._price():
+            of_pieces *= price / np.maximum(slopes, price)
+        return np.append(np.maximum(self._errors.voltages, _LEAST_DOUBT), of_pieces)
+
+    def _costs_the_same(self, pieces: Reals) -> bool:
+        """But for a unit in the last decimal of each PG. Otherwise the cost would not be the caller's."""
+        model, given = self._model, self._state.pieces
+        open_power = np.maximum(self._errors.quantities, _LEAST_DOUBT) + _SAME_POWER * np.abs(self._quantities)
+        beyond_limits = np.abs(model.pieces.to_quantities @ given - self._quantities) - open_power
+        open_cost = 2 * np.minimum(np.abs(self._slopes), self._price()) @ (open_power @ self._owners)
+        is_inside = (beyond_limits[model.dispatch.parts["pg"]] <= FEASIBLE).all()
+        return bool(is_inside and abs(self._slopes @ (pieces - given)) <= open_cost)
+
+    def hold(self, other: State) -> bool:
+        model, count = self._model, len(self._voltage_reach)
+        voltages = np.abs(unknowns_of(other) - unknowns_of(self._state))[:count]
+        powers = np.abs(model.pieces.to_quantities @ other.pieces - self._quantities)
+        is_near = (voltages <= self._voltage_reach).all() and (powers <= self._power_reach).all()
+        is_near &= (np.abs(_dc_loss_errors(model.case)) <= self._power_reach[model.dispatch.parts["dc_pf"]]).all()
+        return bool(is_near) and self._costs_the_same(other.pieces)
+
+
+def given_states(model: Model) -> Iterator[State]:
+    """As it is, and then with what its last digits leave open used to meet the equations. None if it is far off."""
+    if model.periods > 1 or not model.case.origin.holds_point:
+        return
+    with np.errstate(all="ignore"):
+        v, quantities = as_given(model)
+        if not _is_nearly_balanced(model, v, pieces := model.pieces.filled(quantities)):
+            return
+    state, network = state_from_voltages(model, v, pieces), model.network
+    around = _Surroundings(model, state, quantities)
+    if not around.hold(State(np.clip(state.magnitudes, network.vmin, network.vmax), state.angles, pieces)):
+        return
+    yield state
+    nearest = projected(model, state, around.doubts(), around.reach)
+    if nearest is not None and around.hold(nearest):
+        yield nearest
