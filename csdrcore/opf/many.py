@@ -1,6 +1,7 @@
 """Solves many cases side by side."""
 
 import copy
+import math
 import os
 import sys
 import threading
@@ -26,6 +27,7 @@ from csdrcore.solver.progress import wants_progress
 from csdrcore.solver.settings import QuietOptions, split_options
 
 _worker = threading.local()
+_PARCEL_SECONDS, _MOST_IN_PARCEL = 0.15, 8  # handing a job over costs a tenth of a small solve
 
 
 class _Options(QuietOptions, total=False):
@@ -66,6 +68,71 @@ def _solve_after_last(study: str, options: dict[str, Any], case: Case) -> Result
     return replace(result, _memory=None)
 
 
+def _solve_parcel(study: str, options: dict[str, Any], cases: list[Case]) -> list[Result | Exception]:
+    results: list[Result | Exception] = []
+    for case in cases:
+        try:
+            results.append(_solve_after_last(study, options, case))
+        except Exception as error:
+            results.append(error)
+    return results
+
+
+class _Study:
+    """Reads the cases into parcels, and collects what comes back."""
+
+    def __init__(self, cases: Iterable[Any], progress: bool | None) -> None:
+        self._cases, self._is_shown = cases, wants_progress(progress)
+        self.total = len(cases) if isinstance(cases, Sized) else None
+        self.interruption: Exception | None = None  # what the caller's generator raised
+        self._results: dict[int, Result | Failure] = {}
+        self._labels: list[list[tuple[int, str]]] = []  # the index and the name of each parcel's cases
+        self._seconds_per_bus = math.inf  # of the last solve
+
+    @property
+    def results(self) -> list[Result | Failure]:
+        return [self._results[index] for index in range(len(self._results))]
+
+    def _finish(self, index: int, name: str, result: Result | BaseException) -> None:
+        done = Failure(name, str(result), result) if isinstance(result, BaseException) else result
+        self._results[index] = done
+        if isinstance(done, Result):
+            self._seconds_per_bus = done.seconds / len(done.case.bus)
+        if self._is_shown:
+            count = f"[{len(self._results)}/{self.total or '?'}]"
+            print(f"{count} {name}: {done.status} {done.message}".rstrip(), file=sys.stderr)
+
+    def _readable(self) -> Iterator[tuple[int, Case]]:
+        """Copies, as a generator may go on to change the case that it has yielded."""
+        try:
+            for index, source in enumerate(self._cases):
+                try:
+                    yield index, copy.deepcopy(source) if isinstance(source, Case) else read_case(source)
+                except CsdrError as error:
+                    self._finish(
+                        index, str(source) if isinstance(source, str | os.PathLike) else f"case {index}", error
+                    )
+        except Exception as error:
+            self.interruption = error
+
+    def parcels(self) -> Iterator[list[Case]]:
+        """Each is of a single case, unless the last solve was quick."""
+        readable = self._readable()
+        for first in readable:
+            parcel, buses = [first], len(first[1].bus)
+            while len(parcel) < _MOST_IN_PARCEL and buses * self._seconds_per_bus < _PARCEL_SECONDS:
+                if (following := next(readable, None)) is None:
+                    break
+                parcel.append(following)
+                buses += len(following[1].bus)
+            self._labels.append([(index, case.name) for index, case in parcel])
+            yield [case for _, case in parcel]
+
+    def collect(self, parcel: int, results: list[Result | Exception] | BaseException) -> None:
+        for place, label in enumerate(self._labels[parcel]):
+            self._finish(*label, results if isinstance(results, BaseException) else results[place])
+
+
 def solve_many(
     cases: Iterable[Any], *, executor: Executor | None = None, progress: bool | None = None, **options: Unpack[_Options]
 ) -> list[Result | Failure]:
@@ -82,29 +149,14 @@ def solve_many(
     if executor is not None and not isinstance(executor, Executor):
         raise InputError("executor must be a concurrent.futures.Executor; for Dask, pass client.get_executor()")
     split_options({name: value for name, value in options.items() if name not in OPF_OPTIONS}, OPF_OPTIONS)
-    total = len(cases) if isinstance(cases, Sized) else None
-    results: dict[int, Result | Failure] = {}
-    submitted: list[tuple[int, str]] = []
-
-    def finish(index: int, name: str, result: Result | BaseException) -> None:
-        results[index] = done = Failure(name, str(result), result) if isinstance(result, BaseException) else result
-        if wants_progress(progress):
-            print(f"[{len(results)}/{total or '?'}] {name}: {done.status} {done.message}".rstrip(), file=sys.stderr)
-
-    def readable() -> Iterator[Case]:
-        """Copies, as a generator may go on to change the case that it has yielded."""
-        for index, source in enumerate(cases):
-            try:
-                case = copy.deepcopy(source) if isinstance(source, Case) else read_case(source)
-            except CsdrError as error:
-                finish(index, str(source) if isinstance(source, str | os.PathLike) else f"case {index}", error)
-            else:
-                submitted.append((index, case.name))
-                yield case
-
-    job = partial(_solve_after_last, uuid.uuid4().hex, {"threads": 1, **options, "progress": False})
-    count = total if executor is not None or total is None else min(total, available_cores())
-    with closing(run_jobs(job, readable(), executor, count)) as done:
-        for number, result in done:
-            finish(*submitted[number], result)
-    return [results[index] for index in range(len(results))]
+    study = _Study(cases, progress)
+    job = partial(_solve_parcel, uuid.uuid4().hex, {"threads": 1, **options, "progress": False})
+    count = study.total if executor is not None or study.total is None else min(study.total, available_cores())
+    with closing(run_jobs(job, study.parcels(), executor, count)) as done:
+        for parcel, results in done:
+            study.collect(parcel, results)
+    if (error := study.interruption) is not None:
+        error.__dict__["results"] = study.results
+        error.add_note(f"solve_many has kept the results of the {len(study.results)} earlier cases, as error.results")
+        raise error
+    return study.results

@@ -1,6 +1,8 @@
 import os
+import sys
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from contextlib import closing, contextmanager, nullcontext
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ from distributed import Client, LocalCluster
 
 import csdrcore as csdr
 from csdrcore.common.batch import run_jobs
+from csdrcore.common.crew import Crew
 
 
 @contextmanager
@@ -76,6 +79,40 @@ def test_a_worker_reuses_nothing_that_an_edit_has_outdated(objective):
             assert (result.lower_bound, result.objective) == pytest.approx((alone.lower_bound,) * 2, rel=1e-5)
             assert csdr.opf.certify(result.case, result.multipliers, objective=objective) == result.lower_bound
     assert {"optimal", "infeasible"} == {result.status for result in results}
+
+
+def test_quick_cases_share_a_job_but_not_their_failures():
+    def cases():
+        for number in range(90):
+            case = csdr.opf.read_case("case9")
+            yield replace(case, gencost=None) if number % 10 == 7 else replace(case, name=str(number))
+
+    with ThreadPoolExecutor(1) as executor:
+        results = csdr.opf.solve_many(cases(), executor=executor)
+    assert [one.case.name if one.status == "optimal" else None for one in results] == [
+        None if number % 10 == 7 else str(number) for number in range(90)
+    ]
+
+
+def test_a_generator_that_raises_loses_no_result():
+    cases = (csdr.opf.read_case(name) for name in ("case9", "case14", "no such case", "case30"))
+    with pytest.raises(csdr.InputError, match="no such case") as raised:
+        csdr.opf.solve_many(cases)
+    assert [one.objective for one in raised.value.results] == pytest.approx([5296.686, 8081.525], rel=2e-6)
+
+
+def own_process(*_):
+    return os.getpid()
+
+
+def has_processes_of_its_own(_):
+    with Crew(2, None) as crew:
+        return os.getpid() not in crew.run([own_process] * 2)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere a crew has threads")
+def test_a_worker_may_fork_a_crew():
+    assert dict(run_jobs(has_processes_of_its_own, [0], None, 1)) == {0: True}
 
 
 def test_jobs_are_taken_only_as_they_come_due():

@@ -1,9 +1,14 @@
 import pickle
+from types import SimpleNamespace
+from unittest.mock import Mock
 
+import numpy as np
 import pytest
 
 import csdrcore as csdr
 from csdrcore.opf import rounds
+from csdrcore.opf.goal import Goal
+from csdrcore.opf.rounds import Rounds
 
 HARD = "pglib_opf_case24_ieee_rts__sad"  # 76,918 $/h at best; the paper's relaxation leaves 4.3%
 
@@ -62,3 +67,13 @@ def test_a_round_that_fails_does_not_replace_a_better_one():
 def test_a_bad_option_is_named(options):
     with pytest.raises(csdr.InputError, match=next(iter(options))):
         csdr.opf.solve("example", **options)
+
+
+def test_tightening_keeps_its_target_if_the_bound_refutes_the_only_point():
+    rounds = Rounds.__new__(Rounds)
+    rounds._plan = SimpleNamespace(settings=SimpleNamespace(time_limit=None))
+    rounds._goal, rounds.assessor = Goal("all", "lazy", True, 1e-3), Mock(cost=np.inf)
+    stages = Mock(bound=90.0, target=99.9, upper=100.0)
+    rounds._seek_point(stages)
+    rounds.assessor.confront.assert_called_once_with(90.0)
+    assert (stages.upper, stages.target) == (100.0, 99.9)

@@ -20,7 +20,9 @@ MODULES = [
     *(f"csdrcore.{name}" for name in ("opf", "qcqp", "formats", "interop.chompack", "interop.cvxpy")),
 ]
 # Users receive these, and do not make them.
-RETURNED = ("CliqueTree", "ConvertedProgram", "Solution", "Result", "PeriodsResult", "Relaxation", "StoredProgram")
+RETURNED = (
+    "CliqueTree", "ConvertedProgram", "Solution", "Result", "PeriodsResult", "Relaxation", "StoredProgram", "Check",
+)  # fmt: skip
 INTERNAL = ("origin",)
 COMMANDS = [
     "inspect example --json",
@@ -28,6 +30,8 @@ COMMANDS = [
     "solve example --json",
     "solve example --periods 1,0.9 --json",
     "solve out.dat-s --json",
+    "solve example out.dat-s --jobs 1 --summary study.csv --json",
+    "solve example missing.m --jobs 1",
     "solve example --max-iterations 1",
     "solve example --time-limit 1e-9",
     "solve example --periods 10",
@@ -55,6 +59,8 @@ def examples():
         "result": csdr.opf.solve("example"),
         "periods": csdr.opf.solve_periods("example", [1.0, 0.9], ramp=0.2),
         "rounds": csdr.opf.solve("pglib_opf_case5_pjm", cuts="lazy", rating="current"),
+        "tightened": csdr.opf.solve("pglib_opf_case5_pjm", gap=1e-3),
+        "check": csdr.opf.check("example"),
         "infeasible": csdr.opf.solve_periods("example", [10]),
         "qcqp": csdr.qcqp.solve(-ring / 4, equalities=[(np.diag(row), 1.0) for row in np.eye(7)]),
         "failure": csdr.opf.solve_many(["no such case"])[0],

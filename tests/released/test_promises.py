@@ -108,7 +108,8 @@ def test_pickled_objects_still_work(folder, tmp_path):
         assert csdr.solve(old[name]).objective == pytest.approx(csdr.solve(old["program"], **options).objective)
     assert np.linalg.eigvalsh(old["solution"].completed_z())[0] > -1e-6
     result = old["result"]
-    assert csdr.opf.certify(result.case, result.multipliers) == pytest.approx(result.lower_bound, rel=1e-9)
+    for proved in (old[name] for name in ("result", "rounds", "tightened") if name in old):
+        assert csdr.opf.certify(proved.case, proved.multipliers) == pytest.approx(proved.lower_bound, rel=1e-9)
     assert csdr.opf.solve(old["case"]).objective == pytest.approx(result.objective, rel=2e-6)
     for source in (result, old["named case"]):
         csdr.opf.write_case(source, tmp_path / "again.m")
