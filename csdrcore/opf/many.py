@@ -109,9 +109,8 @@ class _Study:
                 try:
                     yield index, copy.deepcopy(source) if isinstance(source, Case) else read_case(source)
                 except CsdrError as error:
-                    self._finish(
-                        index, str(source) if isinstance(source, str | os.PathLike) else f"case {index}", error
-                    )
+                    name = str(source) if isinstance(source, str | os.PathLike) else f"case {index}"
+                    self._finish(index, name, error)
         except Exception as error:
             self.interruption = error
 
