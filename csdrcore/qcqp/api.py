@@ -90,13 +90,13 @@ def _best_attempt(
 ) -> tuple[Representation, Outcome, Flags]:
     """Also says which constraints it holds. Limits that stand for infinity would be what errors are measured by."""
     is_far, every = forms.far_limits(), np.ones(len(forms.limits), bool)
-    if not is_far.any():
+    if not is_far.any() or settings.max_iterations == 1:
         return *_relaxed(forms, conversion, settings, started), every
     brief = replace(settings, max_iterations=(settings.max_iterations + 1) // 2)
     converted, first = _relaxed(forms.without(is_far), conversion, brief, started)
     if _stands_with(forms, is_far, converted, first):
         return converted, first, ~is_far
-    rest = replace(settings, max_iterations=max(settings.max_iterations - first.iterations, 0))
+    rest = replace(settings, max_iterations=max(settings.max_iterations - first.iterations, 1))
     converted, second = _relaxed(forms, conversion, rest, started)
     return converted, second.with_effort_of(first, second), every
 

@@ -111,6 +111,9 @@ class Attempts:
     def _may_follow(self, attempt: Attempt) -> bool:
         return attempt.outcome.iterations < self.settings.max_iterations and not attempt.outcome.stop.is_limit
 
+    def _has_room(self, earlier: Attempt | None) -> bool:
+        return self.settings.max_iterations - (0 if earlier is None else earlier.outcome.iterations) >= _LEAST_ROOM
+
     def _accuracy(self, attempt: Attempt) -> float:
         return max(self.settings.tolerance, attempt.outcome.accuracy or 0.0)
 
@@ -135,7 +138,9 @@ class Attempts:
             return _left_in_doubt(near, near.outcome.stop if near.outcome.stop.is_limit else Stop.ITERATION_LIMIT)
         wide = self._attempt(spelling, None, near, is_wide=True)
         better = self._better(near, wide, wide)
-        return _left_in_doubt(better, Stop.TIME_LIMIT) if wide.outcome.status == "time_limit" else better
+        stop = wide.outcome.stop
+        is_cut_short = stop is Stop.TIME_LIMIT or (stop is Stop.ITERATION_LIMIT and not self._has_room(near))
+        return _left_in_doubt(better, stop) if is_cut_short and wide.outcome.status != "optimal" else better
 
     def _near_and_wide(self, spelling: Reformulation, memory: Memory | None, earlier: Attempt | None) -> Attempt:
         near = self._attempt(spelling, memory, earlier)
@@ -175,8 +180,7 @@ class Attempts:
 
     def _best_attempt(self, data: ProgramData, memory: Memory | None, earlier: Attempt | None) -> Attempt:
         """It begins without the bounds that stand for infinity, as x would drift out to them and lose its digits."""
-        has_room = self.settings.max_iterations - (0 if earlier is None else earlier.outcome.iterations) >= _LEAST_ROOM
-        step = far_rows(data) if self._is_free and self._is_exact and has_room else None
+        step = far_rows(data) if self._is_free and self._is_exact and self._has_room(earlier) else None
         if step is None:
             return self._in_any_spelling(data, memory, earlier)
         free = Attempts._in_any_spelling(self._brief(earlier), step.data, _lenient(memory), earlier)

@@ -94,3 +94,10 @@ def test_an_idle_limit_changes_nothing(radius, idle):
 def test_a_far_limit_that_binds_is_kept():
     result = csdr.qcqp.solve(-np.eye(2), inequalities=[(np.diag([1.0, 0]), 1.0), (np.diag([0, 1.0]), 1e6)])
     assert (result.status, result.objective) == ("optimal", pytest.approx(-1e6 - 1, rel=1e-6))
+
+
+@pytest.mark.parametrize("limit", [1, 2, 3])
+def test_both_attempts_share_the_iterations(limit):
+    limits = [(np.eye(2), 1.0), (np.diag([1.0, 0]), 1e9)]
+    result = csdr.qcqp.solve(np.diag([2.0, -1.0]), inequalities=limits, max_iterations=limit)
+    assert (result.iterations, result.lower_bound <= -1) == (limit, True)

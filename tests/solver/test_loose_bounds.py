@@ -127,7 +127,7 @@ def test_a_stable_state_keeps_its_answer_in_a_wide_box(box):
 def test_a_doubt_that_no_iteration_is_left_for_is_not_called_optimal():
     problem, value = decay(0.9, 170, 1e9, False)
     program = csdr.convert(cvxpy_program(problem))  # which keeps all rows
-    solutions = [csdr.solve(program, max_iterations=limit, threads=1) for limit in (*range(4, 16), 100)]
+    solutions = [csdr.solve(program, max_iterations=limit, threads=1) for limit in (*range(4, 24), 100)]
     assert any("loose bound" in solution.message for solution in solutions)
     assert solutions[-1].status == "optimal"
     assert all(each.objective == pytest.approx(-value, rel=1e-5) for each in solutions if each.status == "optimal")

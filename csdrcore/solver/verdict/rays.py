@@ -56,7 +56,7 @@ def _ray_of_z(gauges: Gauges, vectors: Vectors) -> Ruling:
     gain = (-sheet.dot(z.values, sheet.h) - sheet.dot(np.abs(z.values), unsure)) / forced
     if not gain > 0:
         return Ruling("failed", math.inf, "the ray proves nothing beyond rounding", vectors)
-    terms = _strictness(gauges.sheet) * sheet.column_terms(bounds)
+    terms = _strictness(sheet) * sheet.column_terms(bounds)
     residual = sheet.misses(sheet.clean_matrix, z, 0.0)
     errors = {"the ray misses an equation": largest(residual / np.minimum(terms + _TINY, gain))}
     scales = np.minimum(sizes + _TINY, gain)
@@ -74,10 +74,8 @@ def _ray_of_x(gauges: Gauges, vectors: Vectors) -> Ruling:
     gain = -float(sheet.c @ x) - float(unsure @ np.abs(x))
     if not gain > 0:
         return Ruling("failed", math.inf, "the ray proves nothing beyond rounding", vectors)
-    slack, terms = (
-        -(sheet.clean_matrix @ x),
-        np.minimum(_strictness(gauges.sheet) * (sheet.magnitudes @ np.abs(x)) + _TINY, gain),
-    )
+    slack = -(sheet.clean_matrix @ x)
+    terms = np.minimum(_strictness(sheet) * (sheet.magnitudes @ np.abs(x)) + _TINY, gain)
     # Beside a diagonal without terms, an entry can only be zero within its own.
     scales, errors = sheet.vertices.sizes(terms), np.abs(slack) / terms
     is_zero = (errors <= _TOLERANCE) & (terms > sheet.vertices.means(scales))
