@@ -19,16 +19,25 @@ from csdrcore.opf.point.state import State, state_from_voltages
 # How far a number may move and leave the point the same: so many rounding errors, but within these ends. They are
 # in p.u. or radians. The lower ones allow for the tolerance of the solver that wrote it.
 _ROUNDINGS, _VOLTAGE_REACH, _POWER_REACH = 5, (1e-4, 2e-3), (5e-4, 1e-2)
-_MOST_DECIMALS, _LEAST_DOUBT = 6, 1e-6
+_MOST_DIGITS, _LEAST_DOUBT = 6, 1e-6
 _ROUNDED_VOLTAGE = 1.5e-3  # p.u., the error of three decimals at both ends of a branch, behind a tap
 _SAME_POWER = 5e-6  # share of PG that a solver's tolerance may explain
 _AT_A_LIMIT = 0.2  # share of its doubt that a piece keeps there, as it was most likely at that limit before
 
 
-def _rounding(values: Reals) -> float:
-    """Half a unit of their last decimal."""
-    decimals = next((k for k in range(_MOST_DECIMALS) if np.array_equal(values, values.round(k))), _MOST_DECIMALS)
-    return 0.5 * 10.0**-decimals
+def _rounding(values: Reals) -> Reals:
+    """Half a unit of each one's last digit, for the fewest decimals or significant digits that write them all."""
+    values = np.where(np.abs(values) < _LEAST_DOUBT, 0, values)
+    leading = 10.0 ** np.floor(np.log10(np.maximum(np.abs(values), _LEAST_DOUBT)))
+    errors = np.full(values.shape, 0.5 * 10.0**-_MOST_DIGITS)
+    for first_units in (np.ones(values.shape), leading):
+        for digits in range(_MOST_DIGITS):
+            units = first_units * 10.0**-digits
+            # A change of units, as from a net's tables, leaves an error in the last place.
+            if (np.abs(values / units - np.round(values / units)) < 1e-6).all():
+                errors = np.maximum(errors, units / 2)
+                break
+    return errors
 
 
 class _Errors(NamedTuple):
@@ -39,11 +48,13 @@ class _Errors(NamedTuple):
 
     @classmethod
     def of(cls, model: Model) -> "_Errors":
-        case, parts = model.case, model.dispatch.parts
-        (vm, va), (pg, qg) = point_columns(case, "bus"), point_columns(case, "gen")
-        quantities = np.full(len(model.dispatch.lower), _rounding(point_columns(case, "dcline")))
-        quantities[parts["pg"]], quantities[parts["qg"]] = _rounding(pg), _rounding(qg)
-        return cls(np.repeat([_rounding(vm), np.deg2rad(_rounding(va))], model.buses), quantities / case.base_mva)
+        case, dispatch = model.case, model.dispatch
+        vm, va = map(_rounding, point_columns(case, "bus")[:, model.network.bus_rows])
+        pg, qg = map(_rounding, point_columns(case, "gen")[:, dispatch.gen_rows])
+        sent, _, *reactive = _rounding(point_columns(case, "dcline")[:, dispatch.dcline_rows])
+        voltages, powers = np.append(vm, np.deg2rad(va)), np.concatenate([pg, qg, sent, *reactive]) / case.base_mva
+        # Numbers that are round by chance, such as limits, seem to have fewer digits than any table has.
+        return cls(np.minimum(voltages, _VOLTAGE_REACH[1] / 2), np.minimum(powers, _POWER_REACH[1] / 2))
 
 
 def _is_nearly_balanced(model: Model, v: Numbers, pieces: Reals) -> bool:

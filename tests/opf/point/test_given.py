@@ -65,6 +65,19 @@ def test_a_rounded_optimum_is_recognized_though_many_limits_bind(name):
     assert csdr.opf.solve(rounded(solved_case(best))).given_cost == pytest.approx(best.upper_bound, rel=2e-4)
 
 
+@pytest.mark.parametrize(
+    "written",
+    [lambda value: float(f"{value:.4g}"), lambda value: np.nextafter(round(value, 3), 9)],
+    ids=["%.4g", "off"],
+)
+def test_few_digits_are_seen_however_they_were_written(written):
+    best = csdr.opf.solve("case39", local=True)
+    case = solved_case(best)
+    for table, columns in ((case.bus, [col.VM, col.VA]), (case.gen, [col.PG, col.QG])):
+        table[:, columns] = np.vectorize(written)(table[:, columns])
+    assert csdr.opf.solve(case).given_cost == pytest.approx(best.upper_bound, rel=2e-4)
+
+
 @pytest.mark.parametrize(("written", "excess"), [(rounded, 0.87), (replace, 0.04)], ids=["few digits", "all"])
 def test_a_generator_beyond_its_limit_is_no_matter_of_digits(written, excess):
     case = written(solved_case(csdr.opf.solve("pglib_opf_case5_pjm", local=True)))
