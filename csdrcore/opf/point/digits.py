@@ -22,6 +22,7 @@ _ROUNDINGS, _VOLTAGE_REACH, _POWER_REACH = 5, (1e-4, 2e-3), (5e-4, 1e-2)
 _MOST_DIGITS, _LEAST_DOUBT = 6, 1e-6
 _ROUNDED_VOLTAGE = 1.5e-3  # p.u., the error of three decimals at both ends of a branch, behind a tap
 _SAME_POWER = 5e-6  # share of PG that a solver's tolerance may explain
+_SHARE_OF_COST, _SHARE_OF_TERMS = 1e-3, 1e-4
 _AT_A_LIMIT = 0.2  # share of its doubt that a piece keeps there, as it was most likely at that limit before
 
 
@@ -87,24 +88,33 @@ class _Surroundings:
         return np.append(self._voltage_reach, self._power_reach @ self._owners)
 
     def _price(self) -> float:
-        """The highest of any piece in use. One that is idle may cost a thousand times more."""
-        return float(np.abs(self._slopes[self._state.pieces != 0]).max(initial=0.0))
+        """The highest of any piece in use. One that is idle, to a solver's tolerance, may cost far more."""
+        is_in_use = np.abs(self._state.pieces) > _POWER_REACH[0]
+        return float(np.abs(self._slopes[is_in_use]).max(initial=0.0))
 
     def doubts(self) -> Reals:
         """How readily each unknown moves."""
         pieces, given, slopes = self._model.pieces, self._state.pieces, np.abs(self._slopes)
         of_pieces = np.maximum(self._errors.quantities @ self._owners, _LEAST_DOUBT)
-        of_pieces[(given == pieces.lower) | (given == pieces.upper)] *= _AT_A_LIMIT
+        of_pieces[np.minimum(given - pieces.lower, pieces.upper - given) < _LEAST_DOUBT] *= _AT_A_LIMIT
         if price := self._price():
             of_pieces *= price / np.maximum(slopes, price)
         return np.append(np.maximum(self._errors.voltages, _LEAST_DOUBT), of_pieces)
 
+    def _most_change(self) -> float:
+        """Of the cost, however few the digits. Losses are a small difference of their terms."""
+        pieces, given = self._model.pieces, self._state.pieces
+        terms = (pieces.linear + (pieces.quadratic + pieces.cubic * given) * given) * given
+        cost = terms.sum() + self._model.constant_costs.sum()
+        return float(max(_SHARE_OF_COST * abs(cost), _SHARE_OF_TERMS * np.abs(terms).sum()))
+
     def _costs_the_same(self, pieces: Reals) -> bool:
-        """But for a unit in the last decimal of each PG. Otherwise the cost would not be the caller's."""
+        """But for a unit in the last digit of each power. Otherwise the cost would not be the caller's."""
         model, given = self._model, self._state.pieces
         open_power = np.maximum(self._errors.quantities, _LEAST_DOUBT) + _SAME_POWER * np.abs(self._quantities)
         beyond_limits = np.abs(model.pieces.to_quantities @ given - self._quantities) - open_power
-        open_cost = 2 * np.minimum(np.abs(self._slopes), self._price()) @ (open_power @ self._owners)
+        prices = np.minimum(np.abs(self._slopes), self._price() or np.inf)
+        open_cost = min(2 * prices @ (open_power @ self._owners), self._most_change())
         is_inside = (beyond_limits[model.dispatch.parts["pg"]] <= FEASIBLE).all()
         return bool(is_inside and abs(self._slopes @ (pieces - given)) <= open_cost)
 

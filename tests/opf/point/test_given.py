@@ -86,8 +86,9 @@ def test_a_generator_beyond_its_limit_is_no_matter_of_digits(written, excess):
     assert csdr.opf.solve(case).given_cost is None
 
 
+@pytest.mark.parametrize("left_over", [0.0, 1e-9, 1e-5])
 @pytest.mark.parametrize("decimals", [(6, 6), (3, 2), (3, 1)])
-def test_idle_dear_generators_stay_idle_in_a_rounded_point(decimals):
+def test_idle_dear_generators_stay_idle_in_a_rounded_point(decimals, left_over):
     case = csdr.opf.read_case("case9")
     shedding, costs = np.zeros((3, case.gen.shape[1])), np.tile([2, 0, 0, 3, 0, 1e4, 0], (3, 1))
     shedding[:, 0], shedding[:, 5:9] = [5, 7, 9], [1, 100, 1, 50]
@@ -95,7 +96,8 @@ def test_idle_dear_generators_stay_idle_in_a_rounded_point(decimals):
     case = solved_case(csdr.opf.solve(case, local=True))
     case.bus[:, [col.VM, col.VA]] = case.bus[:, [col.VM, col.VA]].round(decimals[0])
     case.gen[:, [col.PG, col.QG]] = case.gen[:, [col.PG, col.QG]].round(decimals[1])
-    assert csdr.opf.solve(case).given_cost == pytest.approx(5296.686, rel=10.0 ** -decimals[1] / 100 + 1e-5)
+    case.gen[3:, col.PG] = left_over
+    assert csdr.opf.solve(case).given_cost == pytest.approx(5296.686, rel=10.0 ** -decimals[1] / 100 + 1e-4)
 
 
 @pytest.mark.parametrize(("written", "excess"), [(rounded, 0.5), (replace, 0.07)], ids=["few digits", "all"])
