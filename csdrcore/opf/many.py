@@ -6,14 +6,14 @@ import os
 import sys
 import threading
 import uuid
-from collections.abc import Iterable, Iterator, Mapping, Sized
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sized
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
-from csdrcore.common.batch import run_jobs
+from csdrcore.common.batch import Numbered, run_jobs
 from csdrcore.common.shelf import Shelf
 from csdrcore.common.workers import available_cores
 from csdrcore.conversion.solution import memory_in
@@ -28,6 +28,7 @@ from csdrcore.solver.settings import QuietOptions, split_options
 
 _worker = threading.local()
 _PARCEL_SECONDS, _MOST_IN_PARCEL = 0.15, 8  # handing a job over costs a tenth of a small solve
+_SHARE_OF_REST = 0.25  # of the cases that are left, for one parcel
 
 
 class _Options(QuietOptions, total=False):
@@ -78,6 +79,15 @@ def _solve_parcel(study: str, options: dict[str, Any], cases: list[Case]) -> lis
     return results
 
 
+class _Entry(NamedTuple):
+    place: int  # among the caller's cases
+    case: Case
+
+
+_Parcel = list[_Entry]
+_Runner = Callable[[Iterable[list[Case]]], Generator[Numbered, None, None]]
+
+
 class _Study:
     """Reads the cases into parcels, and collects what comes back."""
 
@@ -86,7 +96,6 @@ class _Study:
         self.total = len(cases) if isinstance(cases, Sized) else None
         self.interruption: Exception | None = None  # what the caller's generator raised
         self._results: dict[int, Result | Failure] = {}
-        self._labels: list[list[tuple[int, str]]] = []  # the index and the name of each parcel's cases
         self._seconds_per_bus = math.inf  # of the last solve
 
     @property
@@ -102,34 +111,55 @@ class _Study:
             count = f"[{len(self._results)}/{self.total or '?'}]"
             print(f"{count} {name}: {done.status} {done.message}".rstrip(), file=sys.stderr)
 
-    def _readable(self) -> Iterator[tuple[int, Case]]:
+    def _readable(self) -> Iterator[_Entry]:
         """Copies, as a generator may go on to change the case that it has yielded."""
         try:
             for index, source in enumerate(self._cases):
                 try:
-                    yield index, copy.deepcopy(source) if isinstance(source, Case) else read_case(source)
+                    yield _Entry(index, copy.deepcopy(source) if isinstance(source, Case) else read_case(source))
                 except CsdrError as error:
                     name = str(source) if isinstance(source, str | os.PathLike) else f"case {index}"
                     self._finish(index, name, error)
         except Exception as error:
             self.interruption = error
 
-    def parcels(self) -> Iterator[list[Case]]:
-        """Each is of a single case, unless the last solve was quick."""
+    def _has_room(self, parcel: _Parcel) -> bool:
+        """Only if the last solve was quick. Parcels shrink towards the end, so that the workers finish together."""
+        left = math.inf if self.total is None else self.total - parcel[0].place
+        seconds = self._seconds_per_bus * sum(len(entry.case.bus) for entry in parcel)
+        return len(parcel) < min(_MOST_IN_PARCEL, _SHARE_OF_REST * left) and seconds < _PARCEL_SECONDS
+
+    def _parcels(self) -> Iterator[_Parcel]:
         readable = self._readable()
         for first in readable:
-            parcel, buses = [first], len(first[1].bus)
-            while len(parcel) < _MOST_IN_PARCEL and buses * self._seconds_per_bus < _PARCEL_SECONDS:
-                if (following := next(readable, None)) is None:
-                    break
+            parcel = [first]
+            while self._has_room(parcel) and (following := next(readable, None)) is not None:
                 parcel.append(following)
-                buses += len(following[1].bus)
-            self._labels.append([(index, case.name) for index, case in parcel])
-            yield [case for _, case in parcel]
+            yield parcel
 
-    def collect(self, parcel: int, results: list[Result | Exception] | BaseException) -> None:
-        for place, label in enumerate(self._labels[parcel]):
-            self._finish(*label, results if isinstance(results, BaseException) else results[place])
+    def _deliver(self, parcels: Iterable[_Parcel], run: _Runner) -> list[_Entry]:
+        """Returns the cases whose job failed as a whole, and perhaps for another of its cases."""
+        under_way: dict[int, _Parcel] = {}
+        lost = []
+
+        def jobs() -> Iterator[list[Case]]:
+            for number, parcel in enumerate(parcels):
+                under_way[number] = parcel
+                yield [entry.case for entry in parcel]
+
+        with closing(run(jobs())) as done:
+            for number, results in done:
+                parcel, has_failed = under_way.pop(number), isinstance(results, BaseException)
+                if has_failed and len(parcel) > 1:
+                    lost += parcel
+                    continue
+                for entry, result in zip(parcel, [results] if has_failed else results, strict=True):
+                    self._finish(entry.place, entry.case.name, result)
+        return lost
+
+    def solve(self, run: _Runner) -> None:
+        lost = self._deliver(self._parcels(), run)
+        self._deliver([[entry] for entry in lost], run)
 
 
 def solve_many(
@@ -151,9 +181,7 @@ def solve_many(
     study = _Study(cases, progress)
     job = partial(_solve_parcel, uuid.uuid4().hex, {"threads": 1, **options, "progress": False})
     count = study.total if executor is not None or study.total is None else min(study.total, available_cores())
-    with closing(run_jobs(job, study.parcels(), executor, count)) as done:
-        for parcel, results in done:
-            study.collect(parcel, results)
+    study.solve(partial(run_jobs, job, executor=executor, count=count))
     if (error := study.interruption) is not None:
         error.__dict__["results"] = study.results
         error.add_note(f"solve_many has kept the results of the {len(study.results)} earlier cases, as error.results")

@@ -94,6 +94,31 @@ def test_quick_cases_share_a_job_but_not_their_failures():
     ]
 
 
+class Fatal:
+    """Ends the process that unpickles it."""
+
+    def __deepcopy__(self, _):
+        return self
+
+    def __reduce__(self):
+        return os._exit, (1,)
+
+
+class Unsendable(Fatal):
+    def __reduce__(self):
+        raise TypeError("it cannot be sent")
+
+
+@pytest.mark.parametrize(("fault", "error"), [(Fatal, BrokenExecutor), (Unsendable, TypeError)])
+def test_a_case_that_breaks_its_job_takes_no_other_with_it(fault, error):
+    cases = [replace(csdr.opf.read_case("case9"), name=str(number)) for number in range(60)]
+    cases[25].extras["note"] = fault()
+    results = csdr.opf.solve_many(cases)
+    assert isinstance(results.pop(25).error, error)
+    assert [one.status for one in results] == ["optimal"] * 59
+    assert [one.case.name for one in results] == [case.name for case in cases[:25] + cases[26:]]
+
+
 def test_a_generator_that_raises_loses_no_result():
     cases = (csdr.opf.read_case(name) for name in ("case9", "case14", "no such case", "case30"))
     with pytest.raises(csdr.InputError, match="no such case") as raised:
