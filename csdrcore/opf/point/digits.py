@@ -1,6 +1,7 @@
 """The feasible states that a case's own point may stand for, given the digits that it was written with."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -26,19 +27,22 @@ _SHARE_OF_COST, _SHARE_OF_TERMS = 1e-3, 1e-4
 _AT_A_LIMIT = 0.2  # share of its doubt that a piece keeps there, as it was most likely at that limit before
 
 
+def _last_units(values: Reals, first_units: Reals) -> Reals:
+    """Of the fewest digits after `first_units` that write all values, or 0 if these are too many."""
+    for digits in range(_MOST_DIGITS):
+        units = first_units * 10.0**-digits
+        # A change of units, as from a net's tables, leaves an error in the last place.
+        if (np.abs(values / units - np.round(values / units)) < 1e-6).all():
+            return units
+    return np.zeros(values.shape)
+
+
 def _rounding(values: Reals) -> Reals:
-    """Half a unit of each one's last digit, for the fewest decimals or significant digits that write them all."""
+    """Half a unit of each one's last digit, whether they have a fixed number of decimals or of significant digits."""
     values = np.where(np.abs(values) < _LEAST_DOUBT, 0, values)
     leading = 10.0 ** np.floor(np.log10(np.maximum(np.abs(values), _LEAST_DOUBT)))
-    errors = np.full(values.shape, 0.5 * 10.0**-_MOST_DIGITS)
-    for first_units in (np.ones(values.shape), leading):
-        for digits in range(_MOST_DIGITS):
-            units = first_units * 10.0**-digits
-            # A change of units, as from a net's tables, leaves an error in the last place.
-            if (np.abs(values / units - np.round(values / units)) < 1e-6).all():
-                errors = np.maximum(errors, units / 2)
-                break
-    return errors
+    of_decimals, of_significant = _last_units(values, np.ones(values.shape)), _last_units(values, leading)
+    return np.maximum(np.maximum(of_decimals, of_significant), 10.0**-_MOST_DIGITS) / 2
 
 
 class _Errors(NamedTuple):
@@ -87,6 +91,7 @@ class _Surroundings:
     def reach(self) -> Reals:
         return np.append(self._voltage_reach, self._power_reach @ self._owners)
 
+    @cached_property
     def _price(self) -> float:
         """The highest of any piece in use. One that is idle, to a solver's tolerance, may cost far more."""
         is_in_use = np.abs(self._state.pieces) > _POWER_REACH[0]
@@ -97,10 +102,11 @@ class _Surroundings:
         pieces, given, slopes = self._model.pieces, self._state.pieces, np.abs(self._slopes)
         of_pieces = np.maximum(self._errors.quantities @ self._owners, _LEAST_DOUBT)
         of_pieces[np.minimum(given - pieces.lower, pieces.upper - given) < _LEAST_DOUBT] *= _AT_A_LIMIT
-        if price := self._price():
-            of_pieces *= price / np.maximum(slopes, price)
+        if self._price:
+            of_pieces *= self._price / np.maximum(slopes, self._price)
         return np.append(np.maximum(self._errors.voltages, _LEAST_DOUBT), of_pieces)
 
+    @cached_property
     def _most_change(self) -> float:
         """Of the cost, however few the digits. Losses are a small difference of their terms."""
         pieces, given = self._model.pieces, self._state.pieces
@@ -113,17 +119,21 @@ class _Surroundings:
         model, given = self._model, self._state.pieces
         open_power = np.maximum(self._errors.quantities, _LEAST_DOUBT) + _SAME_POWER * np.abs(self._quantities)
         beyond_limits = np.abs(model.pieces.to_quantities @ given - self._quantities) - open_power
-        prices = np.minimum(np.abs(self._slopes), self._price() or np.inf)
-        open_cost = min(2 * prices @ (open_power @ self._owners), self._most_change())
+        prices = np.minimum(np.abs(self._slopes), self._price or np.inf)
+        open_cost = min(2 * prices @ (open_power @ self._owners), self._most_change)
         is_inside = (beyond_limits[model.dispatch.parts["pg"]] <= FEASIBLE).all()
         return bool(is_inside and abs(self._slopes @ (pieces - given)) <= open_cost)
+
+    def allow_dc_losses(self) -> bool:
+        """Whether what the DC lines deliver fits what they take."""
+        model = self._model
+        return bool((np.abs(_dc_loss_errors(model.case)) <= self._power_reach[model.dispatch.parts["dc_pf"]]).all())
 
     def hold(self, other: State) -> bool:
         model, count = self._model, len(self._voltage_reach)
         voltages = np.abs(unknowns_of(other) - unknowns_of(self._state))[:count]
         powers = np.abs(model.pieces.to_quantities @ other.pieces - self._quantities)
         is_near = (voltages <= self._voltage_reach).all() and (powers <= self._power_reach).all()
-        is_near &= (np.abs(_dc_loss_errors(model.case)) <= self._power_reach[model.dispatch.parts["dc_pf"]]).all()
         return bool(is_near) and self._costs_the_same(other.pieces)
 
 
@@ -137,7 +147,8 @@ def given_states(model: Model) -> Iterator[State]:
             return
     state, network = state_from_voltages(model, v, pieces), model.network
     around = _Surroundings(model, state, quantities)
-    if not around.hold(State(np.clip(state.magnitudes, network.vmin, network.vmax), state.angles, pieces)):
+    within_limits = State(np.clip(state.magnitudes, network.vmin, network.vmax), state.angles, pieces)
+    if not (around.allow_dc_losses() and around.hold(within_limits)):
         return
     yield state
     nearest = projected(model, state, around.doubts(), around.reach)

@@ -13,6 +13,11 @@ def unknowns_of(state: State) -> Reals:
     return np.concatenate([state.magnitudes, state.angles, state.pieces])
 
 
+def state_of(model: Model, unknowns: Reals) -> State:
+    n = model.buses
+    return State(unknowns[:n], unknowns[n : 2 * n], unknowns[2 * n :])
+
+
 def ranges_of(model: Model, state: State) -> tuple[Reals, Reals]:
     """Of the unknowns. The reference angles stay as they are."""
     network, free, references = model.network, np.full(model.buses, np.inf), reference_buses(model)
@@ -30,7 +35,7 @@ class Linearization:
 
     def __init__(self, model: Model, unknowns: Reals) -> None:
         n, rows, side = model.buses, model.rows, model.side
-        self._model, self.state = model, State(unknowns[:n], unknowns[n : 2 * n], unknowns[2 * n :])
+        self._model, self.state = model, state_of(model, unknowns)
         self._forms = forms = model.forms @ self.state.products(model)
         self._size, self._allowed = model.ratings.sides(forms)
         is_fixed, is_convex = model.tiled(model.network.fixed_angles), model.tiled(model.network.convex_angles)

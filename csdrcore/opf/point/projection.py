@@ -8,9 +8,12 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from csdrcore.common.arrays import Reals
+from csdrcore.chordal.graph import Graph
+from csdrcore.chordal.ordering import approximate_minimum_degree
+from csdrcore.common.arrays import Indices, Reals
+from csdrcore.common.matrices import triplets
 from csdrcore.opf.model.equations import Model
-from csdrcore.opf.point.linearization import Linearization, ranges_of, unknowns_of
+from csdrcore.opf.point.linearization import Linearization, ranges_of, state_of, unknowns_of
 from csdrcore.opf.point.state import State
 
 _STEPS, _TARGET, _SOFTNESS, _TO_BOUNDARY = 25, 1e-7, 1e-14, 0.99
@@ -29,8 +32,8 @@ class _Conditions:
         self._ranges, is_free = (lower, upper), lower < upper
         self.start, self.freedom = np.where(is_free, unknowns_of(state), lower), doubts * is_free
 
-        first = Linearization(model, self.start)
-        slopes = abs(first.derivatives(np.ones(len(first.values), bool)))
+        self.first = first = Linearization(model, self.start)
+        slopes = abs(first.derivatives(np.ones(len(first.values), bool)).tocsr())
         changes = slopes @ reach
         self.may_be_met = bool((np.abs(first.errors) <= changes + _TARGET).all())
         self._held = first.is_equality | (first.values > -changes)
@@ -43,27 +46,41 @@ class _Conditions:
         self._units = np.append(sizes + (sizes == 0), doubts[ranged])
         self.is_limit = np.append(~first.is_equality[self._held], np.ones(len(ranged), bool))
 
-    def at(self, x: Reals) -> tuple[Reals, sp.coo_array]:
-        """Their values and derivatives."""
-        here = Linearization(self._model, x)
+    def values(self, here: Linearization) -> Reals:
+        of_ranges = self._of_ranges @ unknowns_of(here.state) - self._ends
+        return np.append(here.values[self._held], of_ranges) / self._units
+
+    def derivatives(self, here: Linearization) -> sp.csr_array:
         derivatives = sp.vstack([here.derivatives(self._held), self._of_ranges], format="coo")
         derivatives.data /= self._units[derivatives.row]
-        return np.append(here.values[self._held], self._of_ranges @ x - self._ends) / self._units, derivatives
+        return derivatives.tocsr()
 
     def are_met(self, values: Reals) -> bool:
         return bool((np.where(self.is_limit, values, np.abs(values)) * self._units <= _TARGET).all())
 
     def state(self, x: Reals) -> State:
-        n = self._model.buses
-        return State(*np.split(np.clip(x, *self._ranges), [n, 2 * n]))
+        return state_of(self._model, np.clip(x, *self._ranges))
 
 
-def _multipliers(derivatives: sp.coo_array, errors: Reals, freedom: Reals, softness: Reals) -> Reals:
-    """Of the least step that leaves only `softness` times them of the errors. The matrix is positive definite."""
-    weighted = derivatives.tocsr() @ sp.diags_array(freedom)
-    normal = weighted @ weighted.T + sp.diags_array(softness)
-    options = {"SymmetricMode": True, "DiagPivotThresh": 0.0}
-    return splu(normal.T, "MMD_AT_PLUS_A", relax=1, panel_size=4, options=options).solve(errors)
+class _NormalEquations:
+    """Their matrix is positive definite and keeps its pattern, so it needs one ordering and no pivoting."""
+
+    def __init__(self, freedom: Reals) -> None:
+        self._freedom = sp.diags_array(freedom)
+        self._order: Indices | None = None
+
+    def multipliers(self, derivatives: sp.csr_array, errors: Reals, softness: Reals) -> Reals:
+        """Of the least step that leaves only `softness` times them of the errors."""
+        weighted = derivatives @ self._freedom
+        normal = weighted @ weighted.T + sp.diags_array(softness)
+        if self._order is None:
+            rows, columns, _ = triplets(normal)
+            self._order = approximate_minimum_degree(Graph.from_entries(len(errors), rows, columns))
+        order, options = self._order, {"SymmetricMode": True, "DiagPivotThresh": 0.0}
+        ordered = normal[order].tocsc()[:, order]
+        found = np.empty(len(errors))
+        found[order] = splu(ordered, "NATURAL", relax=1, panel_size=4, options=options).solve(errors[order])
+        return found
 
 
 def _length(values: Reals, targets: Reals) -> float:
@@ -76,17 +93,18 @@ def projected(model: Model, state: State, doubts: Reals, reach: Reals) -> State 
     conditions = _Conditions(model, state, doubts, reach)
     if not conditions.may_be_met:
         return None
-    x, is_limit = conditions.start, conditions.is_limit
-    values, derivatives = conditions.at(x)
+    x, here, is_limit = conditions.start, conditions.first, conditions.is_limit
+    values, equations = conditions.values(here), _NormalEquations(conditions.freedom)
     slacks = np.maximum(-values[is_limit], 1.0)
     multipliers, softness = _FIRST_CENTRE / slacks, np.full(len(values), _SOFTNESS)
     for _ in range(_STEPS):
         centre = max(_CENTRING * float(slacks @ multipliers) / max(len(slacks), 1), _LEAST_CENTRE)
+        derivatives = conditions.derivatives(here)
         errors = values + derivatives @ (conditions.start - x)
         errors[is_limit] += slacks + centre / multipliers
         softness[is_limit] = slacks / multipliers
         try:
-            found = _multipliers(derivatives, errors, conditions.freedom, softness)
+            found = equations.multipliers(derivatives, errors, softness)
         except RuntimeError:
             break
         new_multipliers = found[is_limit]
@@ -98,7 +116,8 @@ def projected(model: Model, state: State, doubts: Reals, reach: Reals) -> State 
         multipliers += _length(multipliers, new_multipliers) * (new_multipliers - multipliers)
         if not (np.abs(x - conditions.start) <= _OVERSHOOT * reach).all():
             return None
-        values, derivatives = conditions.at(x)
+        here = Linearization(model, x)
+        values = conditions.values(here)
         if conditions.are_met(values) or length < _LEAST_LENGTH:
             break
     return conditions.state(x)
