@@ -78,13 +78,15 @@ class _Shelved(NamedTuple):
 def _relaxation_for(model: Model, limits: Limits, plan: Plan) -> RelaxedModel:
     if plan.shelf is None or plan.cuts is not None:
         return build_relaxation(model, limits, plan.cuts)
-    earlier, changed = plan.shelf.take(_Shelved), None
+    earlier = plan.shelf.take(_Shelved)
     if earlier is not None and np.array_equal(limits, earlier.limits):
         changed = earlier.relaxation.with_loads(model)
-    if earlier is None or changed is None:
-        earlier = _Shelved(limits.copy(), build_relaxation(model, limits))
-    plan.shelf.put(earlier)
-    return changed or earlier.relaxation
+        if changed is not None:
+            plan.shelf.put(earlier)
+            return changed
+    built = build_relaxation(model, limits)
+    plan.shelf.put(_Shelved(limits.copy(), built))
+    return built
 
 
 def run_relaxation(model: Model, limits: Limits, plan: Plan) -> Run:
