@@ -39,10 +39,15 @@ class Goal:
         """The ranges rest on all ratings, so not if the caller wants some left out."""
         return self.gap is not None and self.flow_limits in ("all", "lazy")
 
-    def is_met(self, lower: float, upper: float) -> bool:
-        if lower >= upper or is_exact(lower, upper):
-            return True
+    def _is_within_gap(self, lower: float, upper: float) -> bool:
         return self.gap is not None and math.isfinite(upper) and upper - lower <= self.gap * abs(upper)
+
+    def is_met(self, lower: float, upper: float) -> bool:
+        return lower >= upper or is_exact(lower, upper) or self._is_within_gap(lower, upper)
+
+    def wants_local(self, lower: float, upper: float) -> bool:
+        """As a means to a gap, IPOPT has nothing to add to a point that is proved optimal."""
+        return self.local and not (is_exact(lower, upper) and self._is_within_gap(lower, upper))
 
     def enough(self, upper: float) -> float:
         """A lower bound that meets it."""

@@ -69,9 +69,12 @@ class Rounds:
     def _is_done(self) -> bool:
         return self._goal.is_met(self.best.bound, self.assessor.cost)
 
+    def _wants_local(self) -> bool:
+        return self._goal.wants_local(self.best.bound, self.assessor.cost)
+
     def _try_locally(self, *, is_last_chance: bool = False) -> None:
         """Once from each estimate. After the first round, only while that can help and is not most of the work."""
-        if not self._goal.local or self.estimate is None or self.estimate is self._tried:
+        if self.estimate is None or self.estimate is self._tried or not self._wants_local():
             return
         share = _LOCAL_SHARE if math.isfinite(self.assessor.cost) else _LOCAL_SHARE_WITHOUT_POINT
         is_due = self.assessor.local_iterations <= share * self.best.outcome.iterations
@@ -101,7 +104,7 @@ class Rounds:
         self.best = run
         with self._round(cuts):
             self._adopt(run)
-            may_improve = self._goal.local and self.estimate is not None
+            may_improve = self.estimate is not None and self._wants_local()
             if not (may_improve and self.assessor.improve_given(self._seconds_left()) and self._is_done()):
                 self._try_locally()
 

@@ -10,6 +10,7 @@ from csdrcore.common.arrays import Reals
 from csdrcore.errors import import_extra
 from csdrcore.opf.model.equations import Model
 from csdrcore.opf.model.loading import Limits, loading
+from csdrcore.opf.point.linearization import state_of, unknowns_of
 from csdrcore.opf.point.nonlinear import NonlinearProgram
 from csdrcore.opf.point.state import State, state_from_voltages
 
@@ -53,11 +54,11 @@ class LocalSolver:
             "opf", "ipopt", {"x": program.x, "f": program.cost, "g": program.constraints},
             {"ipopt": options, **_QUIET, **program.derivatives},
         )  # fmt: skip
-        found = solver(x0=np.concatenate([start.magnitudes, start.angles, start.pieces]), **program.bounds)
+        found = solver(x0=unknowns_of(start), **program.bounds)
         if solver.stats()["return_status"] == "NonIpopt_Exception_Thrown":
             raise KeyboardInterrupt  # CasADi turns Ctrl-C into this status
         self.iterations += solver.stats().get("iter_count", 0)
-        return State(*np.split(np.array(found["x"]).ravel(), [self._model.buses, 2 * self._model.buses]))
+        return state_of(self._model, np.array(found["x"]).ravel())
 
     def solve(self, start: State, products: Reals | None, seconds: float | None) -> State:
         """Wherever IPOPT ends. The caller checks whether that is feasible. `products` is a guess at the final w."""

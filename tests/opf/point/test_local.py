@@ -9,6 +9,7 @@ import csdrcore as csdr
 from csdrcore.common.choices import RATING_KINDS
 from csdrcore.opf import columns as col
 from csdrcore.opf.model.problem import Problem
+from csdrcore.opf.point.local import LocalSolver
 from csdrcore.opf.point.nonlinear import NonlinearProgram
 
 
@@ -46,3 +47,12 @@ def test_a_rank_one_solution_gives_a_point_across_a_tiny_impedance(example, impe
     example.branch[0, [col.BR_R, col.BR_X, col.RATE_A]] = impedance / 10, impedance, 0
     result = csdr.opf.solve(example)
     assert (result.exact, result.point) == (True, "recovered")
+
+
+def test_a_gap_needs_no_ipopt_once_a_point_is_proved_optimal(monkeypatch):
+    starts, solve = [], LocalSolver.solve
+    monkeypatch.setattr(LocalSolver, "solve", lambda *arguments: starts.append(1) or solve(*arguments))
+    result = csdr.opf.solve("pglib_opf_case14_ieee", gap=1e-3)
+    assert (result.exact, result.upper_bound, starts) == (True, pytest.approx(2178.08, abs=0.01), [])
+    csdr.opf.solve("pglib_opf_case14_ieee", local=True)
+    assert starts == [1]
