@@ -10,6 +10,7 @@ from benchmarks.tables import duration, grid, table
 _CASES = ["case300", "case2383wp", "case_ACTIVSg10k"]
 _SETTINGS = {
     "sdp": {},
+    "sdp, converted": {"solver": "native"},
     **{f"band {rho}": {"coupling": "band", "rho": rho} for rho in (1, 2)},
     "arrow 2": {"coupling": "arrow", "rho": 2},
     "sparse": {"coupling": "sparse"},
@@ -21,7 +22,7 @@ _SETTINGS = {
 
 def _jobs(_: Namespace) -> list[Job]:
     return [
-        Job("solve", case, k, options | {"flow_limits": "none"}, threads=1)
+        Job("solve", case, k, options | {"flow_limits": "none"}, repeats=3, threads=1)
         for case in _CASES
         for k, options in _SETTINGS.items()
     ]
@@ -33,7 +34,7 @@ def _render(records: list[Record], picture: Path) -> str:
     figure = Figure(figsize=(12, 4.2), layout="constrained")
     rows = {label: [label] for label in _SETTINGS}
     for axes, (name, runs) in zip(figure.subplots(1, len(_CASES), sharey=True), grid(records).items(), strict=True):
-        for (label, run), marker in zip(runs.items(), "osD^v<>P", strict=True):
+        for (label, run), marker in zip(runs.items(), "o*sD^v<>P", strict=True):
             lost = 100 * max(1 - run["lower_bound"] / runs["sdp"]["lower_bound"], 0)
             rows[label].append(f"{duration(run)}, {lost:.3f}%")
             axes.plot(run["seconds"], lost, marker, markersize=8, label=label, clip_on=False)

@@ -12,6 +12,7 @@ _SOLVERS = "low-rank", "native", "conelp"
 _TOLERANCE = {"tolerance": 1e-6}
 _PAPER = _TOLERANCE | {"preset": "paper", "flow_limits": "none"}
 _CLARABELS_BEST = [0, 2]  # the merging that wins the suite clarabel-settings
+_FOR_CLARABEL = "case300", "case1354pegase"  # which it finishes
 
 
 def with_error(record: Record, reference: float) -> str:
@@ -43,7 +44,7 @@ def _stock_table(records: list[Record], _: Path) -> str:
 
 
 def _route_jobs(_: Namespace) -> list[Job]:
-    return [Job("solve", case, solver, _PAPER | {"solver": solver}) for case in POLISH for solver in _SOLVERS]
+    return [Job("solve", case, one, _PAPER | {"solver": one}, repeats=3) for case in POLISH for one in _SOLVERS]
 
 
 def _route_table(records: list[Record], _: Path) -> str:
@@ -57,7 +58,7 @@ def _route_table(records: list[Record], _: Path) -> str:
 
 def _clarabel_jobs(_: Namespace) -> list[Job]:
     jobs = []
-    for case in POLISH:
+    for case in (*_FOR_CLARABEL, *POLISH):
         jobs.append(Job("solve", case, "csdrcore", _PAPER, repeats=3))
         jobs.append(
             Job("peer_solve", case, "Clarabel", _PAPER | {"solver": "clarabel", "merge": _CLARABELS_BEST}, seconds=100)
@@ -92,7 +93,7 @@ def _clarabel_setting_jobs(_: Namespace) -> list[Job]:
     settings = {"no merging": {"merge": "none"}, "(0, 2)": {"merge": [0, 2]}, "auto": {}, "its own": {"whole": True}}
     return [
         Job("peer_solve", case, label, _PAPER | {"solver": "clarabel"} | options, seconds=45)
-        for case in ("case300", "case1354pegase")
+        for case in _FOR_CLARABEL
         for label, options in settings.items()
     ]
 
@@ -132,7 +133,7 @@ def _period_table(records: list[Record], _: Path) -> str:
 
 STOCK = Suite("case300 beside stock conelp", _stock_jobs, _stock_table)
 ROUTES = Suite("the Polish cases under each solver", _route_jobs, _route_table)
-CLARABEL = Suite("the Polish cases beside Clarabel", _clarabel_jobs, _clarabel_table)
+CLARABEL = Suite("two smaller cases and the Polish ones beside Clarabel", _clarabel_jobs, _clarabel_table)
 CLARABEL_SETTINGS = Suite(
     "which conversion suits Clarabel best",
     _clarabel_setting_jobs,
