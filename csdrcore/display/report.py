@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from csdrcore.conversion.solution import Report
-from csdrcore.opf.result import Bounds, PeriodsResult, Round, is_tightened, target_of
+from csdrcore.opf.point.given import worst_violation
+from csdrcore.opf.result import Bounds, PeriodsResult, Result, Round, is_tightened, target_of
 from csdrcore.opf.tables import OperatingPoint
 
 Rows = list[tuple[str, str]]
@@ -152,6 +153,8 @@ def _opf_rows(result: Bounds) -> Rows:
     if result.given_cost is not None:
         proved = "" if result.given_gap is None else f", proved within {_percent(max(result.given_gap, 0))} of optimal"
         rows.append(("given point", f"feasible at {result.given_cost:.9g} {unit}{proved}"))
+    elif isinstance(result, Result) and (violation := worst_violation(result.case)) is not None:
+        rows.append(("given point", f"not taken: {violation.description}"))
     rows += _round_rows(result.rounds)
     if result.preset:
         rows.append(("data", f"changed by the preset {result.preset!r}: the bound is for the changed data"))

@@ -11,11 +11,11 @@ from csdrcore.opf import columns as col
 from csdrcore.opf.case import Case, in_service
 from csdrcore.opf.model.equations import Model
 from csdrcore.opf.point.check import FEASIBLE
-from csdrcore.opf.point.given import as_given, point_columns
+from csdrcore.opf.point.given import as_given, given_state, point_columns
 from csdrcore.opf.point.linearization import unknowns_of
 from csdrcore.opf.point.polish import stiffness
 from csdrcore.opf.point.projection import projected
-from csdrcore.opf.point.state import State, state_from_voltages
+from csdrcore.opf.point.state import State
 
 # How far a number may move and leave the point the same: so many rounding errors, but within these ends. They are
 # in p.u. or radians. The lower ones allow for the tolerance of the solver that wrote it.
@@ -23,7 +23,8 @@ _ROUNDINGS, _VOLTAGE_REACH, _POWER_REACH = 5, (1e-4, 2e-3), (5e-4, 1e-2)
 _MOST_DIGITS, _LEAST_DOUBT = 6, 1e-6
 _ROUNDED_VOLTAGE = 1.5e-3  # p.u., the error of three decimals at both ends of a branch, behind a tap
 _SAME_POWER = 5e-6  # share of PG that a solver's tolerance may explain
-_SHARE_OF_COST, _SHARE_OF_TERMS = 1e-3, 1e-4
+# What a polish may change of the cost: a share of it, or if it is a small difference, of its terms, up to a larger one.
+_SHARE_OF_COST, _SHARE_OF_TERMS, _MOST_SHARE_OF_COST = 1e-3, 1e-4, 1e-2
 _AT_A_LIMIT = 0.2  # share of its doubt that a piece keeps there, as it was most likely at that limit before
 
 
@@ -76,6 +77,11 @@ def _dc_loss_errors(case: Case) -> Reals:
     return errors[in_service(case, "dcline")] / case.base_mva
 
 
+def _cost_terms(model: Model, amounts: Reals) -> Reals:
+    pieces = model.pieces
+    return (pieces.linear + (pieces.quadratic + pieces.cubic * amounts) * amounts) * amounts
+
+
 class _Surroundings:
     """The states that count as the given one."""
 
@@ -109,12 +115,16 @@ class _Surroundings:
     @cached_property
     def _most_change(self) -> float:
         """Of the cost, however few the digits. Losses are a small difference of their terms."""
-        pieces, given = self._model.pieces, self._state.pieces
-        terms = (pieces.linear + (pieces.quadratic + pieces.cubic * given) * given) * given
-        cost = terms.sum() + self._model.constant_costs.sum()
-        return float(max(_SHARE_OF_COST * abs(cost), _SHARE_OF_TERMS * np.abs(terms).sum()))
+        terms = _cost_terms(self._model, self._state.pieces)
+        cost = abs(terms.sum() + self._model.constant_costs.sum())
+        return float(np.clip(_SHARE_OF_TERMS * np.abs(terms).sum(), _SHARE_OF_COST * cost, _MOST_SHARE_OF_COST * cost))
 
-    def _costs_the_same(self, pieces: Reals) -> bool:
+    def _change(self, quantities: Reals) -> float:
+        """Of the cost. A projection may leave a cheap piece unused beside a dear one, so they are filled anew."""
+        model, filled = self._model, self._model.pieces.filled(quantities)
+        return float((_cost_terms(model, filled) - _cost_terms(model, self._state.pieces)).sum())
+
+    def _costs_the_same(self, quantities: Reals) -> bool:
         """But for a unit in the last digit of each power. Otherwise the cost would not be the caller's."""
         model, given = self._model, self._state.pieces
         open_power = np.maximum(self._errors.quantities, _LEAST_DOUBT) + _SAME_POWER * np.abs(self._quantities)
@@ -122,7 +132,7 @@ class _Surroundings:
         prices = np.minimum(np.abs(self._slopes), self._price or np.inf)
         open_cost = min(2 * prices @ (open_power @ self._owners), self._most_change)
         is_inside = (beyond_limits[model.dispatch.parts["pg"]] <= FEASIBLE).all()
-        return bool(is_inside and abs(self._slopes @ (pieces - given)) <= open_cost)
+        return bool(is_inside and abs(self._change(quantities)) <= open_cost)
 
     def allow_dc_losses(self) -> bool:
         """Whether what the DC lines deliver fits what they take."""
@@ -132,9 +142,10 @@ class _Surroundings:
     def hold(self, other: State) -> bool:
         model, count = self._model, len(self._voltage_reach)
         voltages = np.abs(unknowns_of(other) - unknowns_of(self._state))[:count]
-        powers = np.abs(model.pieces.to_quantities @ other.pieces - self._quantities)
+        quantities = model.pieces.to_quantities @ other.pieces
+        powers = np.abs(quantities - self._quantities)
         is_near = (voltages <= self._voltage_reach).all() and (powers <= self._power_reach).all()
-        return bool(is_near) and self._costs_the_same(other.pieces)
+        return bool(is_near) and self._costs_the_same(quantities)
 
 
 def given_states(model: Model) -> Iterator[State]:
@@ -145,7 +156,7 @@ def given_states(model: Model) -> Iterator[State]:
         v, quantities = as_given(model)
         if not _is_nearly_balanced(model, v, pieces := model.pieces.filled(quantities)):
             return
-    state, network = state_from_voltages(model, v, pieces), model.network
+    state, network = given_state(model, v, pieces), model.network
     around = _Surroundings(model, state, quantities)
     within_limits = State(np.clip(state.magnitudes, network.vmin, network.vmax), state.angles, pieces)
     if not (around.allow_dc_losses() and around.hold(within_limits)):

@@ -1,16 +1,20 @@
 """The operating point that a case holds, and what the check says of it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from csdrcore.common.arrays import Numbers, Reals
+from csdrcore.errors import InputError
 from csdrcore.opf import columns as col
 from csdrcore.opf.case import Case, in_service, located, refuse
 from csdrcore.opf.model.equations import Model
 from csdrcore.opf.model.names import LIMITS, owner_of
+from csdrcore.opf.model.periods import loads_of
 from csdrcore.opf.model.problem import Problem
 from csdrcore.opf.model.ranking import leading
 from csdrcore.opf.point import check
-from csdrcore.opf.point.state import state_from_voltages
+from csdrcore.opf.point.state import State, state_from_voltages
 from csdrcore.opf.tables import Buses, Check, Flows, Generators, OperatingPoint, Violation
 
 _COLUMNS = {"bus": "VM VA", "gen": "PG QG", "dcline": "DC_PF DC_PT DC_QF DC_QT"}
@@ -37,10 +41,24 @@ def as_given(model: Model) -> tuple[Numbers, Reals]:
     return vm * np.exp(1j * np.deg2rad(va)), np.concatenate(powers) / case.base_mva
 
 
+def _beyond_limits(model: Model, angles: Reals) -> float:
+    network, across = model.network, angles[model.source] - angles[model.target]
+    return float(np.maximum(network.angle_min - across, across - network.angle_max).max(initial=0.0))
+
+
+def given_state(model: Model, v: Numbers, pieces: Reals) -> State:
+    """A power flow drops whole turns of the angles. They are put back, unless the case's own suit the limits better."""
+    state = state_from_voltages(model, v, pieces)
+    written = np.deg2rad(model.case.bus[model.network.bus_rows, col.VA])
+    own = state.angles + 2 * np.pi * np.round((written - state.angles) / (2 * np.pi))
+    is_better = _beyond_limits(model, own) < _beyond_limits(model, state.angles) - check.FEASIBLE
+    return replace(state, angles=own) if is_better else state
+
+
 def _point(model: Model) -> OperatingPoint:
-    """With the case's own numbers, but for whole turns of the angles, which a power flow drops."""
+    """With the case's own numbers, but for whole turns of the angles."""
     case, (vm, va), rows = model.case, point_columns(model.case, "bus"), model.network.bus_rows
-    angles = state_from_voltages(model, as_given(model)[0], np.zeros(len(model.pieces.lower))).angles
+    angles = given_state(model, as_given(model)[0], np.zeros(len(model.pieces.lower))).angles
     va[rows] += 360 * np.round((np.rad2deg(angles) - va[rows]) / 360)
     pf, pt, qf, qt = point_columns(case, "dcline")
     numbers, flows = np.zeros(0, np.int64), [np.zeros(0)] * 4
@@ -59,17 +77,37 @@ def _violation(case: Case, excess: check.Excess, index: int) -> Violation:
     return Violation(excess.kind, row, amount, f"{place} is missed by {amount:.4g} {excess.unit}")
 
 
-def checked(problem: Problem) -> Check:
-    case = problem.model.case
+def _excesses(model: Model, loads: Numbers) -> tuple[list[OperatingPoint], list[check.Excess]]:
+    case = model.case
     with located(case.origin, rows_only=True):
         for table, names in _COLUMNS.items():
             for name, values in zip(names.split(), point_columns(case, table), strict=True):
                 refuse(
                     ~(np.abs(values) < 1e15), table, f"{name.removeprefix('DC_')} is {{}}, so there is no point", values
                 )
-    points = [_point(problem.model)]
-    found = check.excesses(case, points, problem.loads, None)
-    worst, cost = check.worst_of(found), check.cost(case, points, problem.loads, problem.model.objective)
+    points = [_point(model)]
+    return points, check.excesses(case, points, loads, None)
+
+
+def _violations(case: Case, found: list[check.Excess]) -> tuple[Violation, ...]:
     named = leading([excess.violations for excess in found], check.FEASIBLE)
-    violations = tuple(_violation(case, found[kind], index) for kind, index in named)
-    return Check(worst <= check.FEASIBLE, cost, worst, violations, problem.warnings)
+    return tuple(_violation(case, found[kind], index) for kind, index in named)
+
+
+def checked(problem: Problem) -> Check:
+    case, (points, found) = problem.model.case, _excesses(problem.model, problem.loads)
+    worst, cost = check.worst_of(found), check.cost(case, points, problem.loads, problem.model.objective)
+    return Check(worst <= check.FEASIBLE, cost, worst, _violations(case, found), problem.warnings)
+
+
+def worst_violation(case: Case) -> Violation | None:
+    """None unless the case seems to hold a solution. Equal angles everywhere are a mere start."""
+    angles = case.bus[in_service(case, "bus"), col.VA]
+    if not case.origin.holds_point or (angles == angles[0]).all():
+        return None
+    try:
+        loads = loads_of(case, (1.0,))[0]
+        found = _excesses(Model.of(case, "losses", loads, None), loads)[1]
+    except InputError:
+        return None
+    return next(iter(_violations(case, found)), None)

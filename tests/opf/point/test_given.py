@@ -107,6 +107,34 @@ def test_reactive_power_beyond_its_limit_is_no_matter_of_digits(written, excess)
     assert csdr.opf.solve(case).given_cost is None
 
 
+def in_whole_megawatts(case):
+    case = rounded(case)
+    case.gen[:, [col.PG, col.QG]] = case.gen[:, [col.PG, col.QG]].round()
+    return case
+
+
+@settings(max_examples=30)
+@given(seeds, st.sampled_from(["case9", "case14"]))
+def test_a_polish_keeps_a_cost_that_has_kinks_near_the_dispatch(seed, name):
+    case, rng = csdr.opf.read_case(name), np.random.default_rng(seed)
+    case.bus[:, [col.PD, col.QD]] *= rng.uniform(0.5, 0.9)
+    kinks = np.round(case.bus[:, col.PD].sum() / len(case.gen) * rng.uniform(0.7, 1.2, len(case.gen)))
+    slopes = rng.choice([1, 5, 20], len(kinks))
+    costs = [[1, 0, 0, 3, 0, 0, x, a * x, 400, a * x + 80 * (400 - x)] for x, a in zip(kinks, slopes, strict=True)]
+    case = in_whole_megawatts(solved_case(csdr.opf.solve(replace(case, gencost=costs), local=True)))
+    assert csdr.opf.solve(case).given_cost in (None, pytest.approx(csdr.opf.check(case).cost, rel=1e-3))
+
+
+@pytest.mark.parametrize("share", [0.003, 0.01, 0.03])
+def test_a_polish_keeps_losses_that_are_tiny_beside_the_dispatch(share):
+    case = csdr.opf.read_case("case9")
+    case.branch[:, col.BR_R] *= share
+    case = rounded(solved_case(csdr.opf.solve(case, objective="losses", local=True)))
+    case.gen[:, col.PG] += [0.01, 0.01, 0]
+    losses = csdr.opf.check(case, objective="losses").cost
+    assert csdr.opf.solve(case, objective="losses").given_cost in (None, pytest.approx(losses, rel=1e-2))
+
+
 def test_a_polish_does_not_lower_the_given_losses():
     case = solved_case(csdr.opf.solve("case9", objective="losses", local=True))
     case.gen[0, col.PG] += 0.03
@@ -175,6 +203,17 @@ def test_a_planted_point_is_found_again_whatever_its_angles_turns(seed, n):
         assert csdr.opf.solve(held).given_cost == pytest.approx(first.upper_bound, rel=1e-5)
 
 
+def test_angles_that_meet_their_limits_as_written_get_no_further_turn():
+    """A shift of 359 degrees suggests 361 for the first branch, and the other's limits ask for some turn."""
+    case = solved_case(csdr.opf.solve("case9", local=True))
+    case.branch[0, [col.SHIFT, col.ANGMIN, col.ANGMAX]] = 359, 0.5, 360
+    case.branch[3, [col.SHIFT, col.ANGMIN, col.ANGMAX]] = 210, 200, 220
+    case.bus[0, col.VA] -= 1
+    case.bus[2, col.VA] += 210
+    assert csdr.opf.check(case).violations == ()
+    assert csdr.opf.solve(case).given_cost == pytest.approx(5296.686, rel=2e-6)
+
+
 def test_a_point_that_saves_by_the_tolerance_is_tightened_or_dropped():
     case = solved_case(csdr.opf.solve("case9", local=True))
     case.gen[:, col.PG] -= 4e-4
@@ -202,3 +241,12 @@ def test_the_report_speaks_of_the_given_point_or_of_none(local, tmp_path, capsys
     assert "proved within 5.22% of optimal" in " ".join(capsys.readouterr().out.split())
     main(["solve", "pglib_opf_case5_pjm"])
     assert "no operating point." in " ".join(capsys.readouterr().out.split("\n\n")[0].split())
+
+
+def test_the_report_says_why_a_point_was_not_taken(local):
+    case = solved_case(local)
+    case.gen[0, col.QMAX] = case.gen[0, col.QG] - 2
+    assert "not taken: the most reactive power" in (report := " ".join(csdr.opf.solve(case).report().split()))
+    assert "missed by 2 MVAr" in report
+    case.gen[0, col.QG] = np.nan
+    assert "given" not in csdr.opf.solve(case).report() + local.report()
