@@ -143,6 +143,15 @@ def _round_rows(rounds: tuple[Round, ...]) -> Rows:
     return rows
 
 
+def _given_rows(result: Result, unit: str) -> Rows:
+    violation = worst_violation(result.case)
+    if result.given_cost is None:
+        return [] if violation is None else [("given point", f"not taken: {violation.description}")]
+    feasible = "feasible" if violation is None else "feasible once polished,"
+    proved = "" if result.given_gap is None else f", proved within {_percent(max(result.given_gap, 0))} of optimal"
+    return [("given point", f"{feasible} at {result.given_cost:.9g} {unit}{proved}")]
+
+
 def _opf_rows(result: Bounds) -> Rows:
     unit, price_unit = ("$/h", "$/MWh") if result.minimized == "cost" else ("MW of losses", "MW/MW")
     unit += ", summed over the periods" * isinstance(result, PeriodsResult)
@@ -150,11 +159,8 @@ def _opf_rows(result: Bounds) -> Rows:
     rows = [(label, f"{value:.9g} {unit}") for label, value in values if value is not None]
     if result.gap is not None:
         rows.append(("gap", _percent(result.gap)))
-    if result.given_cost is not None:
-        proved = "" if result.given_gap is None else f", proved within {_percent(max(result.given_gap, 0))} of optimal"
-        rows.append(("given point", f"feasible at {result.given_cost:.9g} {unit}{proved}"))
-    elif isinstance(result, Result) and (violation := worst_violation(result.case)) is not None:
-        rows.append(("given point", f"not taken: {violation.description}"))
+    if isinstance(result, Result):
+        rows += _given_rows(result, unit)
     rows += _round_rows(result.rounds)
     if result.preset:
         rows.append(("data", f"changed by the preset {result.preset!r}: the bound is for the changed data"))

@@ -243,6 +243,11 @@ def test_the_report_speaks_of_the_given_point_or_of_none(local, tmp_path, capsys
     assert "no operating point." in " ".join(capsys.readouterr().out.split("\n\n")[0].split())
 
 
+def test_the_report_says_whether_a_point_was_polished(local):
+    assert "polished" not in csdr.opf.solve(solved_case(local)).report()
+    assert "polished" in csdr.opf.solve(rounded(solved_case(local))).report()
+
+
 def test_the_report_says_why_a_point_was_not_taken(local):
     case = solved_case(local)
     case.gen[0, col.QMAX] = case.gen[0, col.QG] - 2
