@@ -10,7 +10,7 @@ from csdrcore.common.arrays import Reals
 from csdrcore.opf.model.estimate import Estimate
 from csdrcore.opf.model.problem import Problem
 from csdrcore.opf.point import check
-from csdrcore.opf.point.digits import given_states
+from csdrcore.opf.point.digits import given_states, keeps_given_cost
 from csdrcore.opf.point.limits import limit_fields
 from csdrcore.opf.point.local import LocalSolver
 from csdrcore.opf.point.polish import polish
@@ -109,7 +109,9 @@ class Assessor:
         for origin, candidate in list(self._passed.items()):
             if candidate.cost < bound:
                 del self._passed[origin]
-                self._offer(origin, polish(self._model, candidate.state), candidate.estimate)
+                polished = polish(self._model, candidate.state)
+                if polished is not None and (origin != "given" or keeps_given_cost(self._model, polished)):
+                    self._offer(origin, polished, candidate.estimate)
                 if _undercuts(bound, self._passed.setdefault(origin, candidate).cost):
                     del self._passed[origin]
 

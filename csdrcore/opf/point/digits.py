@@ -82,6 +82,21 @@ def _cost_terms(model: Model, amounts: Reals) -> Reals:
     return (pieces.linear + (pieces.quadratic + pieces.cubic * amounts) * amounts) * amounts
 
 
+def _keeps_cost(model: Model, given: Reals, quantities: Reals, open_cost: float = np.inf) -> bool:
+    """Of the given pieces. A polish may leave a cheap piece unused beside a dear one, so its own are filled anew."""
+    terms = _cost_terms(model, given)
+    cost, change = terms.sum(), (_cost_terms(model, model.pieces.filled(quantities)) - terms).sum()
+    size = abs(cost + model.constant_costs.sum())
+    most = np.clip(_SHARE_OF_TERMS * np.abs(terms).sum(), _SHARE_OF_COST * size, _MOST_SHARE_OF_COST * size)
+    return bool(abs(change) <= min(most, open_cost))
+
+
+def keeps_given_cost(model: Model, state: State) -> bool:
+    """Whether its cost may still pass for that of the case's own point."""
+    pieces = model.pieces
+    return _keeps_cost(model, pieces.filled(as_given(model)[1]), pieces.to_quantities @ state.pieces)
+
+
 class _Surroundings:
     """The states that count as the given one."""
 
@@ -112,27 +127,15 @@ class _Surroundings:
             of_pieces *= self._price / np.maximum(slopes, self._price)
         return np.append(np.maximum(self._errors.voltages, _LEAST_DOUBT), of_pieces)
 
-    @cached_property
-    def _most_change(self) -> float:
-        """Of the cost, however few the digits. Losses are a small difference of their terms."""
-        terms = _cost_terms(self._model, self._state.pieces)
-        cost = abs(terms.sum() + self._model.constant_costs.sum())
-        return float(np.clip(_SHARE_OF_TERMS * np.abs(terms).sum(), _SHARE_OF_COST * cost, _MOST_SHARE_OF_COST * cost))
-
-    def _change(self, quantities: Reals) -> float:
-        """Of the cost. A projection may leave a cheap piece unused beside a dear one, so they are filled anew."""
-        model, filled = self._model, self._model.pieces.filled(quantities)
-        return float((_cost_terms(model, filled) - _cost_terms(model, self._state.pieces)).sum())
-
     def _costs_the_same(self, quantities: Reals) -> bool:
         """But for a unit in the last digit of each power. Otherwise the cost would not be the caller's."""
         model, given = self._model, self._state.pieces
         open_power = np.maximum(self._errors.quantities, _LEAST_DOUBT) + _SAME_POWER * np.abs(self._quantities)
         beyond_limits = np.abs(model.pieces.to_quantities @ given - self._quantities) - open_power
         prices = np.minimum(np.abs(self._slopes), self._price or np.inf)
-        open_cost = min(2 * prices @ (open_power @ self._owners), self._most_change)
+        open_cost = 2 * prices @ (open_power @ self._owners)
         is_inside = (beyond_limits[model.dispatch.parts["pg"]] <= FEASIBLE).all()
-        return bool(is_inside and abs(self._change(quantities)) <= open_cost)
+        return bool(is_inside) and _keeps_cost(model, given, quantities, open_cost)
 
     def allow_dc_losses(self) -> bool:
         """Whether what the DC lines deliver fits what they take."""

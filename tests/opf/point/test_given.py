@@ -225,6 +225,15 @@ def test_a_point_that_saves_by_the_tolerance_is_tightened_or_dropped():
     assert assessor.cost == np.inf
 
 
+def test_a_point_that_owes_much_of_its_cost_to_the_tolerance_is_not_polished_into_another():
+    case = solved_case(csdr.opf.solve("case9", local=True))
+    case.gencost[0, -1] -= 5296.5
+    case.gen[:, col.PG] -= 4e-4
+    found = csdr.opf.check(case)
+    assert (found.feasible, found.cost) == (True, pytest.approx(0.157, abs=2e-3))
+    assert csdr.opf.solve(case).given_cost is None
+
+
 def test_what_is_no_point_or_has_no_cost(local):
     case = solved_case(local)
     assert csdr.opf.check(replace(case, gencost=None)).cost is None
