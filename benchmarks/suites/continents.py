@@ -14,7 +14,8 @@ _BLOCKS = ("torus 900", "torus 10000", "phases 1000", "phases 10000")
 
 
 def _ipopt_jobs(_: Namespace) -> list[Job]:
-    cases = [name for name in pglib_cases(3401) if "__" not in name] + [_USA]
+    """The largest first, so that jobs side by side finish together."""
+    cases = [_USA, *(name for name in reversed(pglib_cases(3401)) if "__" not in name)]
     return [
         Job(task, case, label, threads=1) for case in cases for task, label in (("solve", "ours"), ("local", "IPOPT"))
     ]
@@ -22,7 +23,7 @@ def _ipopt_jobs(_: Namespace) -> list[Job]:
 
 def _ipopt_tables(records: list[Record], _: Path) -> str:
     rows, pairs, costs = [], [], published()
-    for name, row in grid(records).items():
+    for name, row in reversed(grid(records).items()):
         ours, peer = row["ours"], row["IPOPT"]
         cost = peer.get("upper_bound")
         gap = None if cost is None else 1 - ours["lower_bound"] / cost
