@@ -58,7 +58,7 @@ def _route_table(records: list[Record], _: Path) -> str:
 
 def _clarabel_jobs(_: Namespace) -> list[Job]:
     jobs = []
-    for case in (*_FOR_CLARABEL, *POLISH):
+    for case in (*_FOR_CLARABEL, POLISH[0]):
         jobs.append(Job("solve", case, "csdrcore", _PAPER, repeats=3))
         jobs.append(
             Job("peer_solve", case, "Clarabel", _PAPER | {"solver": "clarabel", "merge": _CLARABELS_BEST}, seconds=100)
@@ -133,7 +133,7 @@ def _period_table(records: list[Record], _: Path) -> str:
 
 STOCK = Suite("case300 beside stock conelp", _stock_jobs, _stock_table)
 ROUTES = Suite("the Polish cases under each solver", _route_jobs, _route_table)
-CLARABEL = Suite("two smaller cases and the Polish ones beside Clarabel", _clarabel_jobs, _clarabel_table)
+CLARABEL = Suite("two smaller cases and the smallest Polish one beside Clarabel", _clarabel_jobs, _clarabel_table)
 CLARABEL_SETTINGS = Suite(
     "which conversion suits Clarabel best",
     _clarabel_setting_jobs,
