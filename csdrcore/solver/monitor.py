@@ -21,6 +21,7 @@ from csdrcore.solver.verdict.ruling import Side
 _PATIENCE, _PATIENCE_NEAR_THE_END = 25, 5  # iterations without progress
 _NEAR = 1e-5  # an accuracy
 _LEAST_PRODUCT = 1e-60  # of s and z, from about 1 at the start
+_LARGEST_MULTIPLIER = 1e100  # in scaled units
 
 
 class _Patience:
@@ -88,6 +89,9 @@ class Monitor:
         estimate = self.estimate(point)
         if not np.isfinite(estimate[:5]).all():
             raise ArithmeticError("the iterate overflowed")
+        # Along a ray that the certificate cannot confirm, nothing else would end the solve before x overflows.
+        if self._application.certifies and np.abs(point.x).max(initial=0.0) > _LARGEST_MULTIPLIER * point.tau:
+            raise ArithmeticError("the multipliers grow without limit, but prove nothing")
         solution = self._as_solution(point)
         as_solution = estimate if solution is point else self.estimate(solution)
         self._record(as_solution, iteration)

@@ -84,6 +84,18 @@ def test_too_much_load_is_proved_infeasible(options):
     assert csdr.opf.certify(case, result.multipliers) < 5296.69
 
 
+@pytest.mark.parametrize("gap", [None, 1e-3])
+@pytest.mark.parametrize(("name", "factor"), [("example", 3), ("case9", 3), ("case9", 5)])
+def test_a_ray_that_cannot_be_certified_ends_the_solve_before_it_overflows(name, factor, gap):
+    case = csdr.opf.read_case(name)
+    case.bus[:, [col.PD, col.QD]] *= factor
+    case.gen[:, [col.QMIN, col.QMAX]] = -np.inf, np.inf
+    case.gen[:, col.PC1 : col.QC2MAX + 1] = 0, 300, -300, 300, -100, 100
+    result = csdr.opf.solve(case, gap=gap)
+    assert (result.status, result.upper_bound) == ("failed", None)
+    assert "grow without limit" in result.message
+
+
 def test_a_load_cut_off_from_all_generators_is_infeasible(example):
     example.branch[[8, 9], col.BR_STATUS] = 0
     assert csdr.opf.solve(example).status == "infeasible"
