@@ -11,7 +11,7 @@ from csdrcore.opf import columns as col
 from csdrcore.opf.case import Case, in_service
 from csdrcore.opf.model.equations import Model
 from csdrcore.opf.point.check import FEASIBLE
-from csdrcore.opf.point.given import as_given, given_state, point_columns
+from csdrcore.opf.point.given import as_given, given_state, has_negative_magnitude, point_columns
 from csdrcore.opf.point.linearization import unknowns_of
 from csdrcore.opf.point.polish import stiffness
 from csdrcore.opf.point.projection import projected
@@ -153,7 +153,7 @@ class _Surroundings:
 
 def given_states(model: Model) -> Iterator[State]:
     """As it is, and then with what its last digits leave open used to meet the equations. None if it is far off."""
-    if model.periods > 1 or not model.case.origin.holds_point:
+    if model.periods > 1 or not model.case.origin.holds_point or has_negative_magnitude(model.case).any():
         return
     with np.errstate(all="ignore"):
         v, quantities = as_given(model)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from csdrcore.common.arrays import Numbers, Reals
+from csdrcore.common.arrays import Flags, Numbers, Reals
 from csdrcore.errors import InputError
 from csdrcore.opf import columns as col
 from csdrcore.opf.case import Case, in_service, located, refuse
@@ -28,6 +28,11 @@ def point_columns(case: Case, table: str) -> Reals:
     """A row for each column of the point, with 0 where an element is out of service."""
     values = getattr(case, table).T[[getattr(col, name) for name in _COLUMNS[table].split()]]
     return np.where(in_service(case, table), values, 0)
+
+
+def has_negative_magnitude(case: Case) -> Flags:
+    """For each bus. As a phasor, such a voltage would pass for another one."""
+    return point_columns(case, "bus")[0] < -check.FEASIBLE
 
 
 def as_given(model: Model) -> tuple[Numbers, Reals]:
@@ -85,6 +90,7 @@ def _excesses(model: Model, loads: Numbers) -> tuple[list[OperatingPoint], list[
                 refuse(
                     ~(np.abs(values) < 1e15), table, f"{name.removeprefix('DC_')} is {{}}, so there is no point", values
                 )
+        refuse(has_negative_magnitude(case), "bus", "VM is {}, so there is no point", case.bus[:, col.VM])
     points = [_point(model)]
     return points, check.excesses(case, points, loads, None)
 

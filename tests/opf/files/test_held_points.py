@@ -83,6 +83,13 @@ def test_joined_buses_must_agree_in_their_results(bus):
         csdr.opf.check(net)
 
 
+def test_negative_magnitudes_are_no_results():
+    pp.runpp(net := two_buses(), numba=False)
+    net.res_bus["vm_pu"] *= -1
+    with pytest.raises(csdr.InputError, match="results"):
+        csdr.opf.check(net)
+
+
 def test_an_idle_dc_line_whose_loss_runpp_takes_elsewhere_rules_out_exact():
     pp.create_dcline(net := two_buses(), 0, 1, 0, 2, 0.5, 1, 1, max_p_mw=0)
     result = csdr.opf.solve(net, objective="losses", local=True)

@@ -234,6 +234,15 @@ def test_a_point_that_owes_much_of_its_cost_to_the_tolerance_is_not_polished_int
     assert csdr.opf.solve(case).given_cost is None
 
 
+def test_a_negative_magnitude_is_no_point_although_its_phasor_is_right(local):
+    case = solved_case(local)
+    case.bus[1, col.VM] *= -1
+    case.bus[1, col.VA] += 180
+    with pytest.raises(csdr.InputError, match="bus row 2: VM is -1.08"):
+        csdr.opf.check(case)
+    assert csdr.opf.solve(case).given_cost is None
+
+
 def test_what_is_no_point_or_has_no_cost(local):
     case = solved_case(local)
     assert csdr.opf.check(replace(case, gencost=None)).cost is None

@@ -38,7 +38,7 @@ def _phasors(grid: Grid, name: str, end: str = "") -> Numbers:
         _results(grid, name, "_".join(filter(None, [kind, end, unit])))
         for kind, unit in (("vm", "pu"), ("va", "degree"))
     )
-    return vm * np.exp(1j * np.deg2rad(va))
+    return np.where(vm >= 0, vm, np.nan) * np.exp(1j * np.deg2rad(va))
 
 
 def _voltages(grid: Grid) -> Numbers:
