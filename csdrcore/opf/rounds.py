@@ -149,15 +149,19 @@ class Rounds:
         self.best = replace(self.best, outcome=outcome)
 
     def _next_run(self, last: Run, cuts: Cuts, *, may_fall_back: bool) -> Run:
-        """It starts from the best voltages. Converting after a stall takes long, so it needs a gain in sight."""
+        """It starts from the best voltages. Trying again after a stall needs a gain in sight."""
         plan = replace(self._quiet, cuts=cuts, guess=None if self.estimate is None else self.estimate.voltages)
         if not (last.outcome.solver == "low-rank" and plan.settings.solver == "auto"):
             return run_relaxation(self._model, last.limits, plan)
         run = run_relaxation(self._model, last.limits, plan.with_solver("low-rank"))
-        if run.outcome.status != "failed" or run.outcome.stop.is_limit or not may_fall_back:
-            return run
-        converted = run_relaxation(self._model, last.limits, plan.with_solver("native"))
-        return max(converted, run, key=lambda one: one.bound).with_effort_of(run, converted)
+        # The guess itself can cause the stall, and a flat start takes a small share of the converted solver's time.
+        flat, converted = replace(plan, guess=None).with_solver("low-rank"), plan.with_solver("native")
+        for fallback in (flat, converted) if may_fall_back else ():
+            if run.outcome.status != "failed" or run.outcome.stop.is_limit:
+                break
+            again = run_relaxation(self._model, last.limits, fallback)
+            run = max(again, run, key=lambda one: one.bound).with_effort_of(run, again)
+        return run
 
     def _add_cuts(self, run: Run, selection: Selection) -> _Ending:
         first_bound, idle_rounds, rows = run.bound, 0, self.logbook.rows

@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 from types import SimpleNamespace
 from unittest.mock import Mock
 
@@ -6,6 +7,7 @@ import numpy as np
 import pytest
 
 import csdrcore as csdr
+from csdrcore.conversion.solution import Stop
 from csdrcore.opf import rounds
 from csdrcore.opf.goal import Goal
 from csdrcore.opf.rounds import Rounds
@@ -54,6 +56,24 @@ def test_the_best_bound_survives_a_round_that_is_cut_short(error, status, reason
     assert (result.status, result.lower_bound) == (status, runs[1].bound)
     assert reason in result.message
     assert result.upper_bound == pytest.approx(105155, rel=1e-4)
+
+
+@pytest.mark.parametrize("stalls", [1, 2])
+def test_a_round_that_stalls_starts_flat_before_it_is_converted(stalls, monkeypatch):
+    attempts, run = [], rounds.run_relaxation
+
+    def stalling(model, limits, plan):
+        attempts.append((plan.settings.solver, plan.guess is not None))
+        found = run(model, limits, plan)
+        if not 1 < len(attempts) <= 1 + stalls:
+            return found
+        return replace(found, bound=0.0, outcome=replace(found.outcome, status="failed", stop=Stop.STALLED))
+
+    monkeypatch.setattr(rounds, "run_relaxation", stalling)
+    result = csdr.opf.solve("pglib_opf_case118_ieee__sad", cuts="lazy")
+    assert attempts[1 : 2 + stalls] == [("low-rank", True), ("low-rank", False), ("native", True)][: 1 + stalls]
+    assert result.status == "optimal"
+    assert result.rounds[1].lower_bound > 1.01 * result.rounds[0].lower_bound
 
 
 def test_a_round_that_fails_does_not_replace_a_better_one():
