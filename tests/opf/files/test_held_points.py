@@ -83,11 +83,12 @@ def test_joined_buses_must_agree_in_their_results(bus):
         csdr.opf.check(net)
 
 
-def test_negative_magnitudes_are_no_results():
+def test_negative_magnitudes_are_named_and_are_no_point():
     pp.runpp(net := two_buses(), numba=False)
     net.res_bus["vm_pu"] *= -1
-    with pytest.raises(csdr.InputError, match="results"):
+    with pytest.raises(csdr.InputError, match="bus 0: .*VM is -1"):
         csdr.opf.check(net)
+    assert csdr.opf.solve(net, objective="losses").given_cost is None
 
 
 def test_an_idle_dc_line_whose_loss_runpp_takes_elsewhere_rules_out_exact():

@@ -38,7 +38,7 @@ def _phasors(grid: Grid, name: str, end: str = "") -> Numbers:
         _results(grid, name, "_".join(filter(None, [kind, end, unit])))
         for kind, unit in (("vm", "pu"), ("va", "degree"))
     )
-    return np.where(vm >= 0, vm, np.nan) * np.exp(1j * np.deg2rad(va))
+    return vm * np.exp(1j * np.deg2rad(va))
 
 
 def _voltages(grid: Grid) -> Numbers:
@@ -59,6 +59,13 @@ def _voltages(grid: Grid) -> Numbers:
         is_new = np.isnan(voltages[ends]) & np.isfinite(real + imaginary)
         voltages[ends[is_new]] = (real + 1j * imaginary)[is_new]
     return voltages
+
+
+def _magnitudes(grid: Grid, voltages: Numbers) -> Reals:
+    """A negative result keeps its sign, which its phasor has lost, so that the check can name it."""
+    magnitudes, rows = np.abs(voltages), grid.rows_of(grid.net["bus"].index)
+    magnitudes[rows[(rows >= 0) & (_results(grid, "bus", "vm_pu") < 0)]] *= -1
+    return magnitudes
 
 
 def _inner_power(grid: Grid, branch: Reals, voltages: Numbers) -> Reals:
@@ -111,7 +118,8 @@ def put_results(grid: Grid, fields: dict[str, Any], elements: dict[str, list[Ele
     references, turns = np.flatnonzero(bus[:, col.BUS_TYPE] == col.REF), np.zeros(island.max() + 1)
     turns[island[references]] = bus[references, col.VA] - np.angle(voltages[references], deg=True)
     angles = np.angle(voltages, deg=True) + turns[island]
-    bus[:, col.VM], bus[:, col.VA] = np.abs(voltages), np.where(bus[:, col.BUS_TYPE] == col.REF, bus[:, col.VA], angles)
+    bus[:, col.VM] = _magnitudes(grid, voltages)
+    bus[:, col.VA] = np.where(bus[:, col.BUS_TYPE] == col.REF, bus[:, col.VA], angles)
     fields["gen"][:, col.PG], fields["gen"][:, col.QG] = powers.real, powers.imag
     fields["dcline"][:, col.DC_PF : col.DC_QT + 1] = flows
     return True
