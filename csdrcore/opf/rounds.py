@@ -155,8 +155,8 @@ class Rounds:
             return run_relaxation(self._model, last.limits, plan)
         run = run_relaxation(self._model, last.limits, plan.with_solver("low-rank"))
         # The guess itself can cause the stall, and a flat start takes a small share of the converted solver's time.
-        flat, converted = replace(plan, guess=None).with_solver("low-rank"), plan.with_solver("native")
-        for fallback in (flat, converted) if may_fall_back else ():
+        flat = [] if plan.guess is None else [replace(plan, guess=None).with_solver("low-rank")]
+        for fallback in [*flat, plan.with_solver("native")] if may_fall_back else []:
             if run.outcome.status != "failed" or run.outcome.stop.is_limit:
                 break
             again = run_relaxation(self._model, last.limits, fallback)
