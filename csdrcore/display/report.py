@@ -116,8 +116,10 @@ def _point_rows(point: Any, price_unit: str) -> Rows:
         for prefix, label in _LIMIT_NAMES.items()
     }
     ends = [f"{point.branches.from_bus[row]}-{point.branches.to_bus[row]}" for row in point.binding["flow"][:6]]
+    drawn = round(-gens.pg[gens.pg < 0].sum(), 2)
+    net_of = f", net of {drawn:,.2f} MW drawn" if drawn else ""
     return [
-        ("generation", f"{gens.pg.sum():,.2f} MW, {gens.qg.sum():,.2f} MVAr"),
+        ("generation", f"{gens.pg.sum():,.2f} MW, {gens.qg.sum():,.2f} MVAr{net_of}"),
         ("voltage", extremes(buses.vm, 4) + " p.u."),
         ("price", f"{extremes(buses.price_p, 2)} {price_unit}"),
         ("binding limits", ", ".join(f"{count} {label}" for label, count in counts.items() if count) or "none"),

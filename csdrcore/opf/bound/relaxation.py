@@ -20,6 +20,7 @@ from csdrcore.opf.bound.cuts import (
     place_count,
     standing_places,
 )
+from csdrcore.opf.bound.turnover import dispatched_turnover
 from csdrcore.opf.model.equations import Model
 from csdrcore.opf.model.loading import ANGLES, RATINGS, Limits
 
@@ -129,7 +130,7 @@ class _Assembler:
         self.free = np.flatnonzero(ceiling > self.floor + _NO_ROOM)
         self.width = (ceiling - self.floor)[self.free]
         # A piece starts in the middle of the part of its range that the total load could call for.
-        load = max(np.abs(model.loads).sum(axis=1).max(), 1e-3)
+        load = max(np.abs(model.loads).sum(axis=1).max(), dispatched_turnover(model, HUGE), 1e-3)
         nearest = np.clip(0, self.floor, ceiling)
         low, high = np.maximum(self.floor, nearest - load), np.minimum(ceiling, nearest + load)
         first = (low + high) / 2

@@ -9,7 +9,8 @@ from csdrcore.conversion.decomposition import Decomposition
 from csdrcore.conversion.factored import Factored
 from csdrcore.conversion.pattern import Pattern
 from csdrcore.conversion.representation import Representation
-from csdrcore.opf.bound.relaxation import RelaxedModel
+from csdrcore.opf.bound.relaxation import HUGE, RelaxedModel
+from csdrcore.opf.bound.turnover import dispatched_turnover
 from csdrcore.opf.model.equations import Model
 from csdrcore.solver.method import FactorStart, Start
 
@@ -29,7 +30,8 @@ def _covariance(model: Model, first: Indices, second: Indices) -> Reals:
     admittances span many orders. Each term lets the buses that stiffer branches join move as one.
     """
     admittance = np.minimum(model.tiled(model.network.magnitude), _STIFFEST)
-    blur = float(np.clip(_BLUR_PER_LOAD * np.abs(model.loads.real).mean(), *_BLUR_RANGE))
+    load = max(np.abs(model.loads.real).mean(), dispatched_turnover(model, HUGE) / len(model.network.bus_rows))
+    blur = float(np.clip(_BLUR_PER_LOAD * load, *_BLUR_RANGE))
     entries, level = np.ones(len(first)), blur / _MOST_BLUR
     if not len(first):
         return entries
