@@ -22,7 +22,7 @@ from csdrcore.opf.logbook import Logbook
 from csdrcore.opf.model.estimate import Estimate
 from csdrcore.opf.model.problem import Problem
 from csdrcore.opf.point.assessment import Assessor
-from csdrcore.opf.point.local import local_products
+from csdrcore.opf.point.local import local_products, scattered_starts
 from csdrcore.solver.progress import wants_progress
 
 # A round pays if it closes this share of the gap, or without an upper bound, of all that the rounds have gained.
@@ -83,6 +83,16 @@ class Rounds:
             self._tried = self.estimate
             self.assessor.solve_locally(self.estimate, self._seconds_left())
 
+    def _search_for_any_point(self) -> None:
+        """A loose relaxation can lead IPOPT astray, and without a point there is no gap to close."""
+        if self._goal.gap is None or self.estimate is None:
+            return
+        for start in scattered_starts(self._model):
+            if math.isfinite(self.assessor.cost) or self._is_out_of_time():
+                return
+            self.assessor.solve_from(start, None, self._seconds_left())
+            self.assessor.confront(self.best.bound)
+
     def _adopt(self, run: Run) -> None:
         self._best_alone, self.estimate = run, run.estimate()
         if self.estimate is not None:
@@ -135,6 +145,7 @@ class Rounds:
             self._take_first(first, cuts if selection is None else None)
             ending = _Ending() if selection is None else self._add_cuts(first, selection)
             self._try_locally(is_last_chance=True)
+            self._search_for_any_point()
             ending = self._tighten() or ending
             self.logbook.correct_last(self.best.bound, self.assessor.cost)
         except KeyboardInterrupt:

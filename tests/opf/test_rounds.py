@@ -8,6 +8,7 @@ import pytest
 
 import csdrcore as csdr
 from csdrcore.conversion.solution import Stop
+from csdrcore.opf import columns as col
 from csdrcore.opf import rounds
 from csdrcore.opf.goal import Goal
 from csdrcore.opf.rounds import Rounds
@@ -97,3 +98,14 @@ def test_tightening_keeps_its_target_if_the_bound_refutes_the_only_point():
     rounds._seek_point(stages)
     rounds.assessor.confront.assert_called_once_with(90.0)
     assert (stages.upper, stages.target) == (100.0, 99.9)
+
+
+def test_a_gap_gets_a_point_where_the_relaxation_leads_ipopt_astray():
+    case = csdr.opf.read_case("case9")
+    case.bus[:, [col.PD, col.QD]] *= 0.53
+    case.gen[:, col.QMIN] = -6, -3.6, -5.1
+    case.branch[1, col.SHIFT] = 5
+    assert csdr.opf.solve(case, cuts="lazy", local=True).upper_bound is None
+    result = csdr.opf.solve(case, gap=0.5)
+    assert result.gap <= 0.5
+    assert result.rounds[-1].upper_bound == result.upper_bound

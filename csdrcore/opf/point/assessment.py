@@ -91,17 +91,18 @@ class Assessor:
     def recover(self, estimate: Estimate) -> None:
         self._offer("recovered", polish(self._model, self._state_of(estimate)), estimate)
 
-    def _solve_from(self, state: State, products: Reals, seconds: float | None) -> None:
+    def solve_from(self, state: State, products: Reals | None, seconds: float | None) -> None:
+        """Runs IPOPT. It holds the limits that `products` come near, or without them all."""
         self._local = self._local or LocalSolver(self._model)
         self._offer("local", self._local.solve(state, products, seconds))
 
     def solve_locally(self, estimate: Estimate, seconds: float | None) -> None:
-        self._solve_from(self._state_of(estimate), estimate.products, seconds)
+        self.solve_from(self._state_of(estimate), estimate.products, seconds)
 
     def improve_given(self, seconds: float | None) -> bool:
         """Starts IPOPT from the case's own point. False if there is none."""
         if given := self._passed.get("given"):
-            self._solve_from(given.state, given.products, seconds)
+            self.solve_from(given.state, given.products, seconds)
         return given is not None
 
     def confront(self, bound: float) -> None:

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,8 @@ _OPTIONS = {
     "option_file_name": "",  # or an ipopt.opt in the working folder would steer it
 }
 _NEAR, _ATTEMPTS, _WORTH_SCREENING = 0.6, 3, 100  # share of a limit, solves for one start, and branches
+_MOST_STARTS, _BUSES_OF_ALL_STARTS = 20, 1000
+_SPREADS, _MAGNITUDE_SPREAD = (0.1, 1.0), 0.05  # radians at the first and the last start, and per unit
 _QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
 
 
@@ -76,9 +79,25 @@ class LocalSolver:
         return found
 
 
-def from_flat_start(model: Model, seconds: float | None = None) -> State:
+def _flat_start(model: Model) -> State:
     voltages, pieces = model.tiled(model.network.starting_magnitudes) + 0j, np.zeros(len(model.pieces.lower))
-    return LocalSolver(model).solve(state_from_voltages(model, voltages, pieces), None, seconds)
+    return state_from_voltages(model, voltages, pieces)
+
+
+def scattered_starts(model: Model) -> Iterator[State]:
+    """Flat voltages, and then ever wider random angles. A larger network gets fewer, for about the same effort."""
+    flat, count = _flat_start(model), min(_MOST_STARTS, _BUSES_OF_ALL_STARTS // model.buses)
+    vmin, vmax = model.tiled(model.network.vmin), model.tiled(model.network.vmax)
+    rng = np.random.default_rng(0)
+    yield flat
+    for spread in np.linspace(*_SPREADS, count):
+        magnitudes = np.clip(flat.magnitudes + rng.normal(0, _MAGNITUDE_SPREAD, model.buses), vmin, vmax)
+        angles = flat.angles + rng.normal(0, spread, model.buses)
+        yield state_from_voltages(model, magnitudes * np.exp(1j * angles), flat.pieces)
+
+
+def from_flat_start(model: Model, seconds: float | None = None) -> State:
+    return LocalSolver(model).solve(_flat_start(model), None, seconds)
 
 
 def local_products(model: Model, seconds: float | None = None) -> Reals:
