@@ -61,6 +61,15 @@ def test_an_x_that_drifts_out_to_a_box_does_not_make_it_the_yardstick(seed):
     assert asked.grade(asked.answer._replace(status=solution.status, value=solution.objective))[0] != WRONG
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_nor_does_one_that_rounding_noise_leads_there(seed):
+    asked = boxed(1361)
+    last_digits = 1 + 2e-16 * np.random.default_rng(seed).integers(-2, 3, len(asked.program.c))
+    program = csdr.ConeProgram(**vars(replace(asked.program, c=asked.program.c * last_digits)))
+    solution = csdr.solve(csdr.convert(program), threads=1)
+    assert asked.grade(asked.answer._replace(status=solution.status, value=solution.objective))[0] != WRONG
+
+
 def test_a_start_serves_whichever_bounds_are_left_out():
     def program(cap):
         return csdr.ConeProgram([-1.0, 1.0], [[1, 0], [0, -1], [1, -1]], [cap, -1.0, 1e7])

@@ -66,11 +66,18 @@ class Checker:
         return largest(errors[: len(sheet.rows)])
 
     def _largest_binding(self, x: Reals, z: Reading, accuracy: float) -> float:
-        """Of the constants. One that x has merely drifted out to has no multiplier that counts."""
+        """Of the constants. One that x has merely drifted out to has no multiplier that counts.
+
+        A slight slope may lead to a loose bound. That counts only for what it is worth at the largest cost, or
+        else x could break a row by more than the whole objective is worth, and z need not show it.
+        """
         vertices = self.sheet.vertices
         constants = vertices.sizes(self.sheet.clean.h)
-        binds = constants * vertices.sizes(z.values) > _BINDING * accuracy * self._objective_size(x)
-        return largest(constants[binds])
+        products = constants * vertices.sizes(z.values)
+        binds = products > _BINDING * accuracy * self._objective_size(x)
+        worth = float(products[binds].sum())  # as the largest cost is 1
+        counted = np.where(constants > LOOSE, np.minimum(constants, worth), constants)
+        return largest(counted[binds])
 
     def _x_errors(self, vectors: Vectors, x: Reals, binding: float, least: float, tolerance: float) -> dict[str, float]:
         sheet, vertices, constants = self.sheet, self.sheet.vertices, self.sheet.clean.h

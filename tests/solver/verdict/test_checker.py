@@ -55,6 +55,15 @@ def test_a_huge_point_hides_no_violation(size):
     assert ruling(apart, x=[size + 0.5, size], z=[0, 0]).status == "failed"
 
 
+@pytest.mark.parametrize(("slope", "box"), [(4e-16, 1e9), (1e-12, 1e9), (1e-9, 1e9), (1e-9, 1e7), (1e-12, 1e12)])
+def test_a_slight_slope_to_a_loose_bound_excuses_no_broken_row(slope, box):
+    """The least u - slope * a with u >= 0, a <= box, and u = a - b = w = 0.5."""
+    equalities = [[1, -1, 1, 0], [0, 1, -1, -1], [0, 0, 0, 1]], [0, 0, 0.5]
+    arguments = [1, -slope, 0, 0], [[-1, 0, 0, 0], [0, 1, 0, 0]], [0, box], None, *equalities
+    assert ruling(arguments, x=[0, box, box, 0.5], y=[0, 0, 0], z=[1, slope]).status == "failed"
+    assert ruling(arguments, x=[0.5, box, box - 0.5, 0.5], y=[-1, -1, -1], z=[0, slope]).status == "optimal"
+
+
 @pytest.mark.parametrize("size", [1, 1e9, 5e32])
 def test_a_huge_ray_along_a_null_space_proves_nothing(size):
     ring = np.eye(3) - np.roll(np.eye(3), 1, axis=1)
