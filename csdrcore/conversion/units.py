@@ -158,12 +158,17 @@ class Units:
         return cls(factors, rows, columns, 1.0, 1.0)
 
     @classmethod
-    def of_data(cls, program: Numerals, vertices: Vertices, variables: int, *, may_fit: bool = True) -> "Units":
-        """x and z are measured by what h and c force on them. A loose bound forces nothing."""
+    def of_data(
+        cls, program: Numerals, vertices: Vertices, variables: int, *, may_fit: bool = True, is_per_unit: bool = False
+    ) -> "Units":
+        """x and z are measured by what h and c force on them. A loose bound forces nothing.
+
+        A program that `is_per_unit` needs no fit, and has no bounds that stand for infinity.
+        """
         factors = _level_maxima(program, vertices, np.ones(vertices.count), np.ones(variables))
         units = cls._with_columns(program, vertices, factors, variables)
         # Along a chain of constraints a fit can drift by many orders, so the caller's own units come first.
-        if may_fit and (spread := units.spread(program)) > _EVEN_SPREAD:
+        if may_fit and not is_per_unit and (spread := units.spread(program)) > _EVEN_SPREAD:
             fitted = cls._with_columns(program, vertices, _fitted_factors(program, vertices, variables), variables)
             left, sides = fitted.spread(program), max(_span(program.h), _span(program.c))
             is_close = left <= max(_EXACT_FIT, _CLOSE_FIT * spread)
@@ -171,7 +176,7 @@ class Units:
             if left < spread - _WORTHWHILE_GAIN and not has_drifted:
                 units = replace(fitted, is_fitted=True)
         h = program.h * units.rows
-        usual = _usual_constant(program.h, units.rows) if may_fit else typical(h)
+        usual = typical(h) if is_per_unit else _usual_constant(program.h, units.rows)
         primal = max(vertices.forcing(h).max(initial=0.0), usual)
         return replace(units, primal=primal, dual=(float(np.abs(program.c * units.columns).max(initial=0.0)) or 1.0))
 

@@ -70,6 +70,17 @@ def test_nor_does_one_that_rounding_noise_leads_there(seed):
     assert asked.grade(asked.answer._replace(status=solution.status, value=solution.objective))[0] != WRONG
 
 
+@pytest.mark.parametrize("is_block", [False, True])
+@pytest.mark.parametrize(("cost", "box"), [(1e-5, 1e7), (1e-6, 1e9), (1e-8, 1e7), (1e-6, 1e12)])
+def test_a_cheap_variable_keeps_its_sign_where_most_constants_are_a_box(cost, box, is_block):
+    cheap, beside, y, z = (cp.Variable() for _ in range(4))
+    sign = cp.bmat([[cheap, beside], [beside, cheap]]) >> 0 if is_block else cheap >= 0
+    limits = [sign, cheap <= box, y <= box, y >= -box, y + z == 11, z <= 10, z >= -box]
+    problem = cp.Problem(cp.Minimize(cost * cheap - y), limits)
+    assert (problem.solve(solver=Solver(threads=1)), problem.status) == (pytest.approx(-box, rel=1e-6), "optimal")
+    assert sign.violation() <= 1e-3
+
+
 def test_a_start_serves_whichever_bounds_are_left_out():
     def program(cap):
         return csdr.ConeProgram([-1.0, 1.0], [[1, 0], [0, -1], [1, -1]], [cap, -1.0, 1e7])

@@ -54,7 +54,7 @@ class Sheet:
         clean_matrix, clean_h = (matrix, h) if clean is data else self._stacked(clean)[:2]
         signed_h = np.where(clean_h.imag == 0, clean_h.real, np.abs(clean_h))
         numerals = Numerals(clean.c, abs(clean_matrix), signed_h)
-        self.units = units = Units.of_data(numerals, self.vertices, len(data.c), may_fit=not is_per_unit)
+        self.units = units = Units.of_data(numerals, self.vertices, len(data.c), is_per_unit=is_per_unit)
         self.clean, self._numerals = units.apply(numerals), numerals
         self.magnitudes = self.clean.matrix
         self.c, self.matrix, self.h = units.apply(Numerals(data.c, matrix, h))
