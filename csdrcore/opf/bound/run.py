@@ -10,12 +10,14 @@ from csdrcore.conversion.representation import Representation, SolvedZ
 from csdrcore.conversion.solution import Outcome
 from csdrcore.opf.bound.certifier import Certifier
 from csdrcore.opf.bound.cuts import Cuts
-from csdrcore.opf.bound.relaxation import RelaxedModel, build_relaxation
+from csdrcore.opf.bound.relaxation import HUGE, RelaxedModel, build_relaxation
 from csdrcore.opf.model.equations import Model
 from csdrcore.opf.model.estimate import Estimate
 from csdrcore.opf.model.loading import Limits
 from csdrcore.solver.choice import solve_application
 from csdrcore.solver.run import Request
+
+_ENDLESS_TRADE = f"generators can trade power at a profit up to limits that are infinite or beyond {HUGE:,.0f} p.u."
 
 
 def products_of(model: Model, z: SolvedZ) -> Reals:
@@ -102,6 +104,5 @@ def run_relaxation(model: Model, limits: Limits, plan: Plan) -> Run:
     if outcome.found.x is not None and outcome.found.z is not None:
         objective, z = certifier.objective(outcome.found.x), representation.solved_z(outcome.found)
         if outcome.status in ("optimal", "inaccurate") and relaxation.runs_away(z.before_blocks):
-            message = "generators without finite limits can trade power at a profit, so the cost has no lower bound"
-            outcome = replace(outcome, status="failed", message=message)
+            outcome = replace(outcome, status="failed", message=_ENDLESS_TRADE)
     return Run(relaxation, representation, limits, outcome, objective, z, certifier.bound, certifier.multipliers)

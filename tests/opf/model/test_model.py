@@ -128,6 +128,14 @@ def test_unbounded_trade_is_not_called_optimal(example):
     assert (result.status, result.lower_bound) == ("failed", None)
 
 
+def test_trade_up_to_huge_limits_is_not_called_unbounded(example):
+    case = with_generator(with_generator(example, 1, (0, 1e9), (0, 0), 1), 1, (-1e9, 0), (0, 0), 50)
+    result = csdr.opf.solve(case)
+    assert result.status == "failed"
+    assert "beyond 10,000 p.u." in result.message
+    assert result.lower_bound == pytest.approx(-49e9, rel=1e-5)
+
+
 def test_angle_limits(example):
     def limited(low, high):
         return changed(example, "branch", 0, [col.ANGMIN, col.ANGMAX], [low, high])
